@@ -1,0 +1,192 @@
+//! DIRENV_WATCHES: the files whose change makes an open shell reload. It is JSON, zlib, URL-safe base64.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::ErrorKind;
+use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE;
+use serde::{Deserialize, Serialize};
+
+/// The most that we let the variable grow to. The kernel refuses one of 128 KB, and direnv stores a
+/// second copy in DIRENV_DIFF.
+const MAX_ENCODED_BYTES: usize = 32 * 1024;
+/// The most files that one `use` line adds: direnv checks each of them at every prompt.
+pub const MAX_ADDED: usize = 2000;
+/// The first few files are the entry files, which are watched whatever the variable's size.
+const MIN_ADDED: usize = 16;
+
+/// direnv before 2.33 capitalises the names. Every version reads both spellings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Watch {
+    #[serde(alias = "Path")]
+    pub path: String,
+    #[serde(alias = "Modtime")]
+    pub modtime: i64,
+    #[serde(alias = "Exists")]
+    pub exists: bool,
+}
+
+impl Watch {
+    /// What direnv would record for `path` now. Where direnv could not check the path, and so would
+    /// reload at every prompt, this watches the nearest folder that it can.
+    pub fn of(path: &Path) -> Option<Self> {
+        path.ancestors().find_map(|path| {
+            let modtime = fs::symlink_metadata(path).and_then(|meta| {
+                let target = if meta.is_symlink() { fs::metadata(path)?.mtime() } else { i64::MIN };
+                Ok(meta.mtime().max(target))
+            });
+            match modtime {
+                Ok(modtime) => Self::known(path, Some(modtime)),
+                Err(error) if error.kind() == ErrorKind::NotFound => Self::known(path, None),
+                Err(_) => None,
+            }
+        })
+    }
+
+    /// A watch on a path that is known to have this mtime, or to be absent.
+    pub fn known(path: &Path, modtime: Option<i64>) -> Option<Self> {
+        let path = path.to_str()?.to_owned();
+        Some(Self { path, modtime: modtime.unwrap_or(0), exists: modtime.is_some() })
+    }
+
+    /// The same watch, made to fire at the next prompt.
+    pub fn fired(self) -> Self {
+        Self { modtime: -1, exists: true, ..self }
+    }
+}
+
+/// The list, and which stretches of it nixkeep added. direnv only ever appends, so positions hold.
+#[derive(Default)]
+pub struct Watches {
+    list: Vec<Watch>,
+    own: Vec<Range<usize>>,
+}
+
+impl Watches {
+    /// The watches of the running `.envrc`, or `None` if they are not in the format that we know.
+    pub fn current() -> Option<Self> {
+        let own = std::env::var("_nixkeep_own_watches").unwrap_or_default();
+        Self::decode(&std::env::var("DIRENV_WATCHES").ok()?, &own)
+    }
+
+    fn decode(encoded: &str, own: &str) -> Option<Self> {
+        let packed = URL_SAFE.decode(encoded.trim()).ok()?;
+        let json = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(&packed, 64 << 20);
+        let range = |text: &str| {
+            let (start, end) = text.split_once('-')?;
+            Some(start.parse().ok()?..end.parse().ok()?)
+        };
+        let own = own.split(',').filter_map(range).collect();
+        Some(Self { list: serde_json::from_slice(&json.ok()?).ok()?, own })
+    }
+
+    /// The value of DIRENV_WATCHES.
+    pub fn encode(&self) -> String {
+        let json = serde_json::to_vec(&self.list).unwrap_or_default();
+        // Setting up the compressor takes longer than bash and direnv need for a short list as it is.
+        let level = if json.len() < 4096 { 0 } else { 2 };
+        URL_SAFE.encode(miniz_oxide::deflate::compress_to_vec_zlib(&json, level))
+    }
+
+    /// The value of `_nixkeep_own_watches`.
+    pub fn encode_own(&self) -> String {
+        let ranges = self.own.iter().map(|range| format!("{}-{}", range.start, range.end));
+        ranges.collect::<Vec<_>>().join(",")
+    }
+
+    fn is_own(own: &[Range<usize>], position: usize) -> bool {
+        own.iter().any(|range| range.contains(&position))
+    }
+
+    /// The files that the `.envrc` has named so far: neither ours nor direnv's records of `allow`.
+    pub fn named(&self) -> impl Iterator<Item = PathBuf> {
+        let is_record = |path: &Path| {
+            path.parent()
+                .is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
+        };
+        (self.list.iter().enumerate())
+            .filter(|(position, _)| !Self::is_own(&self.own, *position))
+            .map(|(_, watch)| PathBuf::from(&watch.path))
+            .filter(move |path| !is_record(path))
+    }
+
+    pub fn all(&self) -> &[Watch] {
+        &self.list
+    }
+
+    pub fn own_mut(&mut self) -> impl Iterator<Item = &mut Watch> {
+        let own = &self.own;
+        let entries = self.list.iter_mut().enumerate();
+        entries.filter(|(position, _)| Self::is_own(own, *position)).map(|(_, watch)| watch)
+    }
+
+    /// Adds as many of `watches` as fit, from the front. Returns the value of DIRENV_WATCHES, and
+    /// whether all did fit.
+    pub fn add(&mut self, watches: impl IntoIterator<Item = Watch>) -> (String, bool) {
+        let start = self.list.len();
+        let mut known: HashSet<String> = self.list.iter().map(|watch| watch.path.clone()).collect();
+        let mut new = watches.into_iter().filter(|watch| known.insert(watch.path.clone()));
+        self.list.extend(new.by_ref().take(MAX_ADDED));
+        let mut complete = new.next().is_none();
+        let mut encoded = self.encode();
+        while encoded.len() > MAX_ENCODED_BYTES && self.list.len() > start + MIN_ADDED {
+            let fitting = (self.list.len() - start) * MAX_ENCODED_BYTES / encoded.len() * 9 / 10;
+            self.list.truncate(start + fitting.max(MIN_ADDED));
+            complete = false;
+            encoded = self.encode();
+        }
+        self.own.push(start..self.list.len());
+        (encoded, complete)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn watch(path: &str) -> Watch {
+        Watch { path: path.into(), modtime: 7, exists: true }
+    }
+
+    #[test]
+    fn own_watches_are_not_named_by_the_envrc() {
+        let list = vec![watch("/p/.envrc"), watch("/h/direnv/allow/1f")];
+        let mut watches = Watches { list, own: vec![] };
+        watches.add([watch("/p/flake.nix"), watch("/p/.envrc")]);
+        watches.list.push(watch("/p/later"));
+        let again = Watches::decode(&watches.encode(), &watches.encode_own()).unwrap();
+        assert_eq!(again.named().collect::<Vec<_>>(), ["/p/.envrc", "/p/later"].map(PathBuf::from));
+    }
+
+    #[test]
+    fn long_random_names_stay_within_the_budget() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut name = || (0..200).map(|_| random.alphanumeric()).collect::<String>();
+        let (encoded, complete) = Watches::default().add((0..5000).map(|_| watch(&name())));
+        assert!(encoded.len() <= MAX_ENCODED_BYTES && !complete);
+    }
+
+    #[test]
+    fn damaged_values_are_refused_or_read_without_a_panic() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let whole = Watches { list: vec![watch("/a"), watch("/ü")], own: vec![] }.encode();
+        let mut refused = 0;
+        for _ in 0..2000 {
+            let mut text = whole.clone().into_bytes();
+            let at = random.usize(..text.len());
+            match random.bool() {
+                true => text.truncate(at),
+                false => text[at] = random.alphanumeric() as u8,
+            }
+            match Watches::decode(&String::from_utf8(text).unwrap(), "9-1,x,0-99999") {
+                Some(watches) => assert_eq!(watches.all().len(), 2),
+                None => refused += 1,
+            }
+        }
+        assert!(refused > 1500);
+    }
+}

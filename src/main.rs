@@ -1,0 +1,5 @@
+//! The `nixkeep` binary.
+
+fn main() -> std::process::ExitCode {
+    nixkeep::main()
+}

@@ -1,0 +1,1 @@
+//! Modules, lazy secrets, exported commands and `layout auto`.

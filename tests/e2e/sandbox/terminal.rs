@@ -1,0 +1,100 @@
+//! An open shell, as direnv sees one: variables that carry over from prompt to prompt.
+
+use std::collections::BTreeMap;
+
+use super::{Run, Sandbox};
+
+pub struct Terminal(Sandbox);
+
+/// What one prompt did.
+#[derive(Debug)]
+pub struct Load {
+    pub env: BTreeMap<String, String>,
+    pub stderr: String,
+    /// Whether direnv ran the `.envrc`.
+    pub reloaded: bool,
+    pub evaluations: usize,
+    pub nix_calls: usize,
+}
+
+impl Terminal {
+    pub(super) fn new(sandbox: &Sandbox) -> Self {
+        Self(sandbox.clone())
+    }
+
+    /// Runs direnv's prompt hook.
+    pub fn prompt(&mut self) -> Load {
+        let sandbox = &mut self.0;
+        let before = (sandbox.evaluations(), sandbox.nix_calls().len());
+        let run = Run::of(sandbox.command("direnv").args(["export", "json"]));
+        let changes: BTreeMap<String, Option<String>> = match run.stdout.trim() {
+            "" => BTreeMap::new(),
+            json => serde_json::from_str(json).unwrap(),
+        };
+        for (name, value) in changes {
+            match value {
+                Some(value) => sandbox.env.insert(name, value),
+                None => sandbox.env.remove(&name),
+            };
+        }
+        Load {
+            env: sandbox.env.clone(),
+            reloaded: !run.stdout.trim().is_empty() || !run.stderr.is_empty(),
+            stderr: run.stderr,
+            evaluations: sandbox.evaluations() - before.0,
+            nix_calls: sandbox.nix_calls().len() - before.1,
+        }
+    }
+
+    /// Types a command, with the variables that the last prompt left.
+    pub fn sh(&self, code: &str) -> Run {
+        self.0.sh(code)
+    }
+}
+
+impl Load {
+    #[track_caller]
+    pub fn var(&self, name: &str) -> &str {
+        self.env.get(name).unwrap_or_else(|| panic!("{name} is not set:\n{}", self.stderr))
+    }
+
+    #[track_caller]
+    pub fn has(&self, name: &str, value: &str) -> &Self {
+        assert_eq!(self.var(name), value, "{name}, after:\n{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn lacks(&self, name: &str) -> &Self {
+        assert_eq!(self.env.get(name), None, "{name}, after:\n{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(&self, text: &str) -> &Self {
+        assert!(self.stderr.contains(text), "expected {text:?} in:\n{}", self.stderr);
+        self
+    }
+
+    /// Exactly one evaluation.
+    #[track_caller]
+    pub fn miss(&self) -> &Self {
+        assert_eq!(self.evaluations, 1, "expected one evaluation:\n{}", self.stderr);
+        self
+    }
+
+    /// No Nix process, and not a word from nixkeep.
+    #[track_caller]
+    pub fn hit(&self) -> &Self {
+        assert_eq!(self.nix_calls, 0, "expected a hit:\n{}", self.stderr);
+        assert!(!self.stderr.contains("nixkeep:"), "a hit is silent:\n{}", self.stderr);
+        self
+    }
+
+    /// direnv had nothing to do.
+    #[track_caller]
+    pub fn quiet(&self) -> &Self {
+        assert!(!self.reloaded, "expected no reload:\n{}", self.stderr);
+        self
+    }
+}
