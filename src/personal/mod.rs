@@ -1,19 +1,20 @@
 //! What a Nix shell cannot hold: personal modules, lazy secrets and local tool folders.
+//! `library.sh` is the half that runs inside an `.envrc`; it calls `hook`. People call `run`.
 
-use std::ffi::OsString;
-use std::process::ExitCode;
+mod autoload;
+mod bucket;
+mod cli;
+mod definitions;
+mod gpg;
+mod head;
+mod hook;
+mod launch;
+mod layout;
+mod modules;
+mod subshell;
+mod sync;
+mod system;
+mod wrappers;
 
-use anyhow::{Result, bail};
-
-/// The `nixkeep module` and `nixkeep var` commands.
-#[derive(clap::Subcommand)]
-pub enum Command {}
-
-pub fn run(command: Command) -> Result<ExitCode> {
-    match command {}
-}
-
-/// `nixkeep hook personal ARGS…`, which the shim and generated commands call.
-pub fn hook(args: &[OsString]) -> Result<ExitCode> {
-    bail!("unknown call {args:?}")
-}
+pub use cli::{Command, run};
+pub use hook::hook;

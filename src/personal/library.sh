@@ -1,0 +1,256 @@
+# shellcheck shell=bash
+# Modules, autoload, lazy_var, export_command and layout auto, inside direnv's bash.
+#
+# The shim evals this on first use, inside a function. Modules run inside these functions, so every
+# local has the prefix. A step that runs a module is never followed by ||, which would turn off strict_env.
+
+declare -gA _nixkeep_module_states=()
+declare -ga _nixkeep_exported=() _nixkeep_needed=()
+_nixkeep_module_chain=
+_nixkeep_module_failures=0
+
+_nixkeep_use_module() {
+  if (($# == 0)); then
+    _nixkeep_error "usage: use module NAME..."
+    return 1
+  fi
+  local _nixkeep_each _nixkeep_failures_before=$_nixkeep_module_failures
+  for _nixkeep_each; do _nixkeep_load_module "$_nixkeep_each"; done
+  ((_nixkeep_module_failures == _nixkeep_failures_before))
+}
+
+# Usage: _nixkeep_module_failed [MESSAGE]
+_nixkeep_module_failed() {
+  if (($#)); then _nixkeep_error "$1"; fi
+  _nixkeep_module_failures=$((_nixkeep_module_failures + 1))
+  return 1
+}
+
+_nixkeep_load_module() {
+  local _nixkeep_name=$1 _nixkeep_dir=$PWD _nixkeep_failures_before=$_nixkeep_module_failures
+  local _nixkeep_module_chain=${_nixkeep_module_chain:+$_nixkeep_module_chain -> }$1
+  local _nixkeep_file='' _nixkeep_code='' _nixkeep_secret='' _nixkeep_good_status=0 _nixkeep_status
+  case ${_nixkeep_module_states[:$1]:-} in
+  loaded) return 0 ;;
+  failed) _nixkeep_module_failed || return ;;
+  loading) _nixkeep_module_failed "modules use each other in a cycle: $_nixkeep_module_chain" || return ;;
+  esac
+  _nixkeep_module_states[:$1]=failed
+  _nixkeep_read_module "$1" || _nixkeep_module_failed || return
+
+  _nixkeep_module_states[:$1]=loading
+  _nixkeep_source_module
+  _nixkeep_status=$?
+  if [[ $PWD != "$_nixkeep_dir" ]]; then builtin cd -- "$_nixkeep_dir" || :; fi
+  _nixkeep_module_states[:$1]=failed
+  if ((_nixkeep_module_failures > _nixkeep_failures_before)); then
+    _nixkeep_module_failed "module $1 uses a module that did not load" || return
+  elif ((_nixkeep_status > _nixkeep_good_status)); then
+    _nixkeep_module_failed "module $1 failed with status $_nixkeep_status" || return
+  fi
+  _nixkeep_module_states[:$1]=loaded
+  if [[ " ${NIXKEEP_MODULES:-} " != *" $1 "* ]]; then
+    export NIXKEEP_MODULES=${NIXKEEP_MODULES:+$NIXKEEP_MODULES }$1
+  fi
+}
+
+# Decrypted text is neither traced (set -x) nor exported (set -a).
+_nixkeep_read_module() {
+  local -
+  set +xva
+  export -n _nixkeep_code
+  _nixkeep_eval personal module "$1"
+}
+
+# Text comes through a pipe: older bash backs a here-string with a file.
+# shellcheck disable=SC1090
+_nixkeep_source_module() {
+  if [[ -n $_nixkeep_file ]]; then
+    source "$_nixkeep_file"
+  elif [[ -z $_nixkeep_secret ]]; then
+    source <(printf '%s\n' "$_nixkeep_code")
+  else
+    local _nixkeep_tracing=${-//[^xv]/} _nixkeep_status
+    set +xv
+    source <(printf '%s\n' "$_nixkeep_code") 2> >(_nixkeep_redact >&2)
+    _nixkeep_status=$?
+    if [[ -n $_nixkeep_tracing ]]; then set "-$_nixkeep_tracing"; fi
+    return "$_nixkeep_status"
+  fi
+}
+
+# Passes an encrypted module's errors on, except for bash's own, which quote the code.
+_nixkeep_redact() {
+  exec 3>&-
+  local _nixkeep_line _nixkeep_at _nixkeep_last=''
+  local _nixkeep_kinds='syntax error|command not found|not a valid identifier|unbound variable|No such file'
+  while IFS= read -r _nixkeep_line || [[ -n $_nixkeep_line ]]; do
+    if [[ ! $_nixkeep_line =~ /dev/fd/[0-9]+:[^0-9]*([0-9]+) ]]; then
+      printf '%s\n' "$_nixkeep_line"
+    elif _nixkeep_at=${BASH_REMATCH[1]} && [[ $_nixkeep_at != "$_nixkeep_last" ]]; then
+      _nixkeep_last=$_nixkeep_at
+      [[ $_nixkeep_line =~ $_nixkeep_kinds ]] || :
+      _nixkeep_error "module $_nixkeep_name, line $_nixkeep_at: ${BASH_REMATCH[0]:-error}"
+    fi
+  done
+}
+
+# Called while the shim is sourced. Modules may need the user's direnvrc, which can come later, so
+# they wait for source_env, through which direnv loads every .envrc.
+_nixkeep_autoload() {
+  if declare -F _nixkeep_source_env >/dev/null || ! declare -F source_env >/dev/null; then return 0; fi
+  eval "_nixkeep_$(declare -f source_env)"
+  # shellcheck disable=SC2317
+  source_env() {
+    _nixkeep_autoload_for "${1:-}"
+    _nixkeep_source_env "$@"
+  }
+  local IFS=' '
+  if [[ " ${FUNCNAME[*]} " == *" source_env __main__ "* ]]; then
+    IFS=$' \t\n'
+    _nixkeep_eval personal envrc || :
+  fi
+}
+
+# Usage: _nixkeep_autoload_for FILE-OR-FOLDER
+#
+# A mistake in the user's own files is reported, but does not stop every project from loading.
+_nixkeep_autoload_for() {
+  local _nixkeep_envrc=${1/#\~/${HOME:-}} _nixkeep_from=$PWD
+  if [[ $_nixkeep_envrc != /* ]]; then _nixkeep_envrc=$PWD/$_nixkeep_envrc; fi
+  if [[ -d $_nixkeep_envrc ]]; then _nixkeep_envrc+=/.envrc; fi
+  if [[ $_nixkeep_envrc != */.envrc || ! -f $_nixkeep_envrc || -n $_nixkeep_module_chain ]]; then return 0; fi
+  builtin cd -- "${_nixkeep_envrc%.envrc}" || return 0
+  _nixkeep_eval personal autoload "$PWD" || :
+  builtin cd -- "$_nixkeep_from" || :
+}
+
+_nixkeep_autoload_modules() {
+  local _nixkeep_each
+  for _nixkeep_each; do
+    if [[ -z ${_nixkeep_module_states[:$_nixkeep_each]:-} ]]; then
+      log_status "using module $_nixkeep_each (autoload)"
+      _nixkeep_load_module "$_nixkeep_each"
+    fi
+  done
+}
+
+_nixkeep_layout_auto() {
+  if (($#)); then
+    _nixkeep_error "layout auto takes no arguments"
+    return 1
+  fi
+  _nixkeep_eval personal layout
+}
+
+_nixkeep_lazy_var() {
+  local -
+  set +xva
+  _nixkeep_publish lazy-var "${2:-}" "$@"
+}
+
+_nixkeep_export_command() {
+  local - _nixkeep_each _nixkeep_status=0 IFS=' '
+  local -a _nixkeep_names=()
+  set +xva
+  if (($# == 0)); then
+    _nixkeep_error "usage: export_command NAME..."
+    return 1
+  fi
+  for _nixkeep_each; do
+    if _nixkeep_is_command "$_nixkeep_each"; then
+      _nixkeep_names+=("$_nixkeep_each")
+    else
+      _nixkeep_error "export_command: there is no function or alias '$_nixkeep_each': define it, or load its shell, first"
+      _nixkeep_status=1
+    fi
+  done
+  if ((${#_nixkeep_names[@]})); then
+    _nixkeep_publish commands "${_nixkeep_names[*]}" "${_nixkeep_names[@]}" || return
+    _nixkeep_exported+=("${_nixkeep_names[@]}")
+  fi
+  return "$_nixkeep_status"
+}
+
+_nixkeep_is_command() { declare -F -- "$1" &>/dev/null || [[ -n $1 && -n ${BASH_ALIASES[$1]+set} ]]; }
+
+# Usage: _nixkeep_publish VERB CODE ARGS...
+#
+# Hands ARGS, and the definitions that CODE needs, to the binary.
+_nixkeep_publish() {
+  local _nixkeep_verb=$1
+  local -a _nixkeep_scope=()
+  _nixkeep_capture "$2" || return
+  shift 2
+  _nixkeep_eval personal "$_nixkeep_verb" "$BASH" < <(printf '%s\0' $# "$@" "${_nixkeep_scope[@]}") || return
+  _nixkeep_defer _nixkeep_republish || :
+}
+
+_nixkeep_wrappers_need() { _nixkeep_needed=("$@"); }
+
+# When the .envrc has ended: later lines may have put folders on PATH, or defined a command's helpers.
+_nixkeep_republish() {
+  local - IFS=' '
+  set +xva
+  _nixkeep_publish commands "${_nixkeep_exported[*]}" && _nixkeep_watch "${_nixkeep_needed[@]}"
+}
+
+# Usage: _nixkeep_capture CODE
+#
+# Appends to _nixkeep_scope a key and a definition for each alias, function and unexported variable
+# that CODE names, or that those name in turn.
+_nixkeep_capture() {
+  local - IFS _nixkeep_word _nixkeep_next _nixkeep_other _nixkeep_functions
+  local -a _nixkeep_queue=("$1")
+  local -A _nixkeep_seen=()
+  set -f
+  _nixkeep_functions=$(declare -F)
+  for ((_nixkeep_next = 0; _nixkeep_next < ${#_nixkeep_queue[@]}; _nixkeep_next++)); do
+    # shellcheck disable=SC2141
+    IFS=$' \t\n;&|()<>{}"\'`$\\='
+    for _nixkeep_word in ${_nixkeep_queue[_nixkeep_next]}; do
+      _nixkeep_capture_command "$_nixkeep_word" || return
+      # A name that is put together, as in "task_$1", may be any function that starts that way.
+      if [[ $_nixkeep_word == [[:alpha:]_]*[[:alnum:]]*[_:.-] && $_nixkeep_functions == *" $_nixkeep_word"* ]]; then
+        for _nixkeep_other in $_nixkeep_functions; do
+          if [[ $_nixkeep_other == "$_nixkeep_word"* ]]; then _nixkeep_capture_command "$_nixkeep_other" || return; fi
+        done
+      fi
+    done
+    IFS+='[]!#%*+,-./:?@^~'
+    for _nixkeep_word in ${_nixkeep_queue[_nixkeep_next]}; do _nixkeep_capture_variable "$_nixkeep_word"; done
+  done
+}
+
+_nixkeep_capture_command() {
+  if [[ $1 == _nixkeep_* || -n ${_nixkeep_seen[command $1]:-} ]] || ! _nixkeep_is_command "$1"; then return 0; fi
+  _nixkeep_seen[command $1]=1
+  local _nixkeep_body IFS=$' \t\n'
+  if [[ -n ${BASH_ALIASES[$1]+set} ]]; then
+    printf -v _nixkeep_body 'alias -- %q' "$1=${BASH_ALIASES[$1]}"
+    _nixkeep_scope+=("alias $1" "$_nixkeep_body")
+    _nixkeep_queue+=("${BASH_ALIASES[$1]}")
+  fi
+  _nixkeep_body=$(declare -f -- "$1") || return 0
+  # A dev shell's function is a stub until its first call.
+  if [[ $_nixkeep_body =~ ^[^{]*\{[[:space:]]*_nixkeep_define\ ([0-9]+)\  ]]; then
+    _nixkeep_define "${BASH_REMATCH[1]}" "$1" || return
+    _nixkeep_body=$(declare -f -- "$1")
+  fi
+  # After the keyword, the name is not taken for an alias.
+  _nixkeep_scope+=("function $1" "function ${_nixkeep_body#function }")
+  _nixkeep_queue+=("$_nixkeep_body")
+}
+
+_nixkeep_capture_variable() {
+  case $1 in '' | [0-9]* | *[!a-zA-Z0-9_]* | _ | _nixkeep_* | BASH* | FUNCNAME | IFS | PIPESTATUS | REPLY) return 0 ;; esac
+  if [[ -n ${_nixkeep_seen[variable $1]:-} ]] || ! declare -p "$1" &>/dev/null; then return 0; fi
+  _nixkeep_seen[variable $1]=1
+  local _nixkeep_body
+  _nixkeep_body=$(declare -p "$1")
+  # direnv carries an exported variable, unless it is an array.
+  if [[ $_nixkeep_body =~ ^declare\ -[^aA\ ]*x ]]; then return 0; fi
+  # What the caller or bash itself has set stays.
+  _nixkeep_scope+=("variable $1" "declare -p $1 &>/dev/null || $_nixkeep_body")
+  _nixkeep_queue+=("$_nixkeep_body")
+}
