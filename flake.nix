@@ -24,7 +24,7 @@
         default = import ./nix/dev-shell.nix { inherit pkgs; };
       });
 
-      checks = perSystem (pkgs: import ./nix/checks { inherit pkgs; });
+      checks = perSystem (pkgs: import ./nix/checks { inherit nixpkgs pkgs; });
 
       overlays.default = final: prev: { nixkeep = final.callPackage ./nix/package.nix { }; };
 

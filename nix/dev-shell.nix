@@ -14,7 +14,8 @@ let
     "zsh"
   ];
 in
-pkgs.mkShell {
-  # The input may follow a package set smaller than nixpkgs.
-  packages = map (name: pkgs.${name}) (builtins.filter (name: pkgs ? ${name}) tools);
+# The input may follow a package set smaller than nixpkgs.
+(pkgs.mkShell or pkgs.stdenv.mkDerivation) {
+  name = "nixkeep-dev";
+  nativeBuildInputs = map (name: pkgs.${name}) (builtins.filter (name: pkgs ? ${name}) tools);
 }

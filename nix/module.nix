@@ -12,7 +12,7 @@ let
   nix = config.nix.package or null;
 
   # Checked here because nobody watches a timer fail. It also keeps systemd's `%` and `$` out of the unit.
-  unit = "s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|w|weeks?|M|months?|y|years?";
+  unit = "s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|w|wks?|weeks?|M|months?|y|yrs?|years?";
   duration = types.strMatching "([0-9]+ ?(${unit}) ?)+" // {
     description = "duration such as 30d, 2w or 12h";
   };

@@ -1,0 +1,32 @@
+# Claims that hold for both modules. `observe` turns a configuration into its `config`, its `packages`,
+# the `library` text that direnv will run, and whether it `loadsNixDirenv`.
+{ lib, observe }:
+let
+  on = settings: observe { programs.nixkeep = settings // { enable = true; }; };
+  plain = on { };
+  package = plain.config.programs.nixkeep.package;
+  has = text: seen: lib.hasInfix (builtins.unsafeDiscardStringContext text) seen.library;
+  nixDirenv.programs.direnv = {
+    enable = true;
+    nix-direnv.enable = true;
+  };
+  both = observe (lib.recursiveUpdate nixDirenv { programs.nixkeep.enable = true; });
+  switched = observe (
+    lib.recursiveUpdate nixDirenv { programs.direnv.nix-direnv = { inherit package; }; }
+  );
+in
+{
+  "the one-line switch loads the shim" = has "${package}/share/nix-direnv/direnvrc" switched;
+  "importing it turns nothing on" = !(observe { }).config.programs.direnv.enable;
+  "importing it leaves nix-direnv alone" = (observe nixDirenv).loadsNixDirenv;
+  "it turns direnv on" = plain.config.programs.direnv.enable;
+  "the command is on PATH" = lib.any (each: each.name == package.name) plain.packages;
+  "direnv loads the shim" = has "source ${package}/share/nix-direnv/direnvrc" plain;
+  "nix-direnv is not loaded" = !plain.loadsNixDirenv;
+  "nix-direnv is not loaded when left enabled" = !both.loadsNixDirenv;
+  "no mode is on by default" = !has "BACKGROUND" plain && !has "manual_reload" plain;
+  "background reaches direnv" = has "NIXKEEP_BACKGROUND=1" (on { background = true; });
+  "manualReload reaches direnv" = has "nix_direnv_manual_reload" (on { manualReload = true; });
+  "generations reaches direnv" = has "NIXKEEP_GENERATIONS=9" (on { generations = 9; });
+  "there is no timer by default" = plain.config.systemd.user.timers == { };
+}
