@@ -1,1 +1,155 @@
-//! The template and the Nix packaging.
+//! The template and the Nix packaging, as far as the stand-in nixpkgs reaches.
+//! What needs the module system or a real package set is in `nix/checks`.
+
+use std::fs;
+
+use serde_json::{Value, json};
+
+use crate::sandbox::{NIXKEEP, REPOSITORY, Sandbox};
+
+const NIX: &str = "nix --extra-experimental-features 'nix-command flakes'";
+const STAND_IN: &str = "--override-input nixpkgs \"path:$ROOT/nixpkgs\"";
+
+/// A user with a copy of the flake in `$ROOT/checkout`, since the checkout itself holds `target`.
+fn with_checkout() -> Sandbox {
+    let user = Sandbox::new();
+    let user = user.with("ROOT", user.root.to_str().unwrap()).with("REPOSITORY", REPOSITORY);
+    user.sh("mkdir \"$ROOT/checkout\" && cd \"$REPOSITORY\" && cp -R Cargo.toml flake.nix \
+             flake.lock home-manager nix nixos-module template \"$ROOT/checkout\"")
+        .ok();
+    user
+}
+
+/// A cross build cannot run the binary, and must still give a working shim.
+#[derive(Debug)]
+enum Build {
+    Native,
+    Cross,
+}
+
+/// Runs the package's own install commands in a Nix build, on the binary under test. The user is left
+/// with no other shim, no `nixkeep` on PATH, and the package in `$ROOT/package`.
+fn with_package(build: Build) -> Sandbox {
+    let user = with_checkout().with("BINARY", NIXKEEP).with("BUILD", &format!("{build:?}"));
+    user.write(
+        user.root.join("package.nix"),
+        r#"
+        with import <nixpkgs> { };
+        import ./checkout/nix/package.nix {
+          lib.optionalString = condition: text: if condition then text else "";
+          stdenv.buildPlatform.canExecute = _: builtins.getEnv "BUILD" == "Native";
+          nix = runCommand "fallback-nix" { } "mkdir -p $out/bin; ln -s ${toString ./bin/nix} $out/bin";
+          rustPlatform.buildRustPackage = attrs: runCommand attrs.pname { } ''
+            mkdir -p $out/bin
+            cp '${builtins.getEnv "BINARY"}' $out/bin/nixkeep
+            cp '${builtins.getEnv "REPOSITORY"}/direnvrc' .
+            ${attrs.postInstall}
+          '';
+        }"#,
+    );
+    user.sh("nix-build \"$ROOT/package.nix\" -o \"$ROOT/package\"").ok();
+    fs::remove_file(user.root.join("bin/nixkeep")).unwrap();
+    fs::remove_file(user.home(".config/direnv/lib/nixkeep.sh")).unwrap();
+    user.shell_nix("GREETING = \"hi\";").envrc("use nix");
+    user
+}
+
+/// The value of a Nix expression whose paths start at `$ROOT`.
+fn evaluate(user: &Sandbox, expression: &str) -> Value {
+    let user = user.cd(&user.root).with("EXPRESSION", expression);
+    let json = user.sh("nix-instantiate --eval --strict --json -E \"$EXPRESSION\"").ok();
+    serde_json::from_str(&json).unwrap()
+}
+
+/// Gives direnv the library that the modules write for these values of `programs.nixkeep`.
+fn configure(user: &Sandbox, settings: &str) {
+    let expression = format!(
+        "import ./checkout/nix/direnv-library.nix ({{ package = toString ./package; \
+         background = false; manualReload = false; generations = 5; }} // {{ {settings} }})"
+    );
+    let library = evaluate(user, &expression);
+    user.write(user.home(".config/direnv/lib/nixkeep.sh"), library.as_str().unwrap());
+}
+
+#[test]
+fn a_project_made_from_the_template_loads() {
+    let user = with_checkout();
+    // The stand-in goes into both lock files, so that the template's .envrc runs as it is.
+    user.sh(&format!("{NIX} flake lock \"path:$ROOT/checkout\" {STAND_IN}")).ok();
+    user.sh(&format!("{NIX} flake new -t \"path:$ROOT/checkout\" fresh")).ok();
+    let project = user.cd("fresh");
+    project.sh(&format!("{NIX} flake lock {STAND_IN} && direnv allow")).ok();
+
+    project.load().miss();
+    assert_eq!(project.exec("hello").ok(), "hello 2.12");
+    project.load().hit();
+}
+
+#[test]
+fn the_lock_file_pins_the_input_that_the_flake_names() {
+    let user = with_checkout();
+    let lock = evaluate(&user, "builtins.fromJSON (builtins.readFile ./checkout/flake.lock)");
+    let part = |name: &str| lock["nodes"]["nixpkgs"]["original"][name].as_str().unwrap();
+    let url = format!("{}:{}/{}/{}", part("type"), part("owner"), part("repo"), part("ref"));
+
+    let inputs = evaluate(&user, "(import ./checkout/flake.nix).inputs");
+    assert_eq!(inputs, json!({ "nixpkgs": { "url": url } }));
+}
+
+#[test]
+fn the_package_stands_in_for_nix_direnv() {
+    let user = with_package(Build::Cross);
+    // What both direnv modules do with `programs.direnv.nix-direnv.package`.
+    user.sh("ln -s \"$ROOT/package/share/nix-direnv/direnvrc\" ~/.config/direnv/lib/other.sh").ok();
+
+    user.load().miss().has("GREETING", "hi");
+    user.load().hit().has("GREETING", "hi");
+}
+
+#[test]
+fn the_package_falls_back_on_its_own_nix() {
+    let user = with_package(Build::Cross);
+    configure(&user, "");
+    // direnv needs bash, and the sandbox's logging `nix` needs the other two.
+    user.sh("mkdir \"$ROOT/no-nix\" && ln -s $(type -P bash sed tr) \"$ROOT/no-nix\"").ok();
+    user.envrc("PATH=$ROOT/no-nix\nuse nix");
+
+    user.load().miss().has("GREETING", "hi");
+}
+
+#[test]
+fn the_package_has_completions_and_a_man_page() {
+    let user = with_package(Build::Native);
+    for (file, mark) in [
+        ("bash-completion/completions/nixkeep.bash", "complete -F"),
+        ("zsh/site-functions/_nixkeep", "#compdef nixkeep"),
+        ("fish/vendor_completions.d/nixkeep.fish", "complete -c nixkeep"),
+        ("man/man1/nixkeep.1", ".TH"),
+        ("nixkeep/direnvrc", "/bin/nixkeep\n"),
+    ] {
+        let text = user.read(user.root.join("package/share").join(file));
+        assert!(text.contains(mark), "expected {mark:?} in {file}");
+    }
+}
+
+#[test]
+fn the_modules_settings_yield_to_the_users_and_stay_out_of_the_shell() {
+    let user = with_package(Build::Cross);
+    configure(&user, "background = true; generations = 9;");
+    user.envrc("export SEEN=\"$NIXKEEP_BACKGROUND $NIXKEEP_GENERATIONS\"");
+
+    user.load().has("SEEN", "1 9").lacks("NIXKEEP_BACKGROUND").lacks("NIXKEEP_GENERATIONS");
+    let own = user.with("NIXKEEP_BACKGROUND", "0").with("NIXKEEP_GENERATIONS", "2");
+    own.load().has("SEEN", "0 2");
+}
+
+#[test]
+fn the_modules_manual_reload_holds_back_evaluation() {
+    let user = with_package(Build::Cross);
+    configure(&user, "");
+    user.load().miss().has("GREETING", "hi");
+
+    configure(&user, "manualReload = true;");
+    user.shell_nix("GREETING = \"changed\";");
+    assert_eq!(user.load().has("GREETING", "hi").evaluations, 0);
+}
