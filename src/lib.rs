@@ -1,11 +1,17 @@
 //! nixkeep's implementation. Internal: the public surface is the command line and the `direnvrc`.
 //! `docs/architecture.md` has the map.
 
+mod cache;
 mod cli;
 mod direnv;
 mod git;
+mod inputs;
+mod load;
+mod nix;
 mod personal;
+mod request;
 mod shell;
 mod user;
+mod util;
 
 pub use cli::main;

@@ -1,41 +1,68 @@
 //! The command line.
 
+mod args;
+mod diff;
+mod doctor;
+mod gc;
+mod hook;
+mod init;
+mod install;
+mod list;
+mod log;
+mod manual;
+mod output;
+mod project;
+mod reload;
+mod status;
+
 use std::ffi::OsString;
-use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
+use anyhow::Result;
 use clap::Parser;
 
-use crate::direnv::watches::{Watch, Watches};
-use crate::personal;
-
-#[derive(Parser)]
-#[command(version)]
-enum Cli {
-    #[command(flatten)]
-    Personal(personal::Command),
-}
+use crate::{direnv, load, personal};
+use args::{Cli, Command};
 
 pub fn main() -> ExitCode {
     let args: Vec<OsString> = std::env::args_os().collect();
-    let result = match &args[1..] {
-        [hook, verb, rest @ ..] if hook == "hook" && verb == "personal" => personal::hook(rest),
-        [hook, verb, rest @ ..] if hook == "hook" && verb == "watch" => {
-            let mut watches = Watches::current().unwrap_or_default();
-            let paths = rest.iter().filter_map(|path| std::path::absolute(path).ok());
-            let (encoded, _) = watches.add(paths.filter_map(|path| Watch::of(&path)));
-            let mut script = crate::shell::Script::default();
-            script.export("DIRENV_WATCHES", encoded);
-            script.assign("_nixkeep_own_watches", watches.encode_own());
-            std::io::stdout().write_all(script.as_bytes()).ok();
-            Ok(ExitCode::SUCCESS)
+    // Before clap, which a load has no need of.
+    let (result, on_error) = match args.as_slice() {
+        [_, hook, rest @ ..] if hook == "hook" => return hook::run(rest),
+        [name, ..] if Path::new(name).ends_with(load::RELOAD_COMMAND) => (reload::run_for_loaded(), 1),
+        _ => {
+            let command = Cli::parse().command;
+            let on_error = if matches!(command, Command::Status { .. }) { 2 } else { 1 };
+            (run(command), on_error)
         }
-        _ => match Cli::parse() {
-            Cli::Personal(command) => personal::run(command),
-        },
     };
     result.unwrap_or_else(|error| {
-        crate::direnv::log::raw(format!("nixkeep: {error:#}"));
-        ExitCode::FAILURE
+        direnv::log::raw(format!("nixkeep: {error:#}"));
+        ExitCode::from(on_error)
     })
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    let done = match command {
+        Command::Status { inputs, format } => return status::run(inputs, format),
+        Command::Reload => return reload::run(),
+        Command::Doctor(format) => return doctor::run(format),
+        Command::Personal(command) => return personal::run(command),
+        Command::Log(format) => log::run(format),
+        Command::Diff(format) => diff::run(format),
+        Command::List(format) => list::run(format),
+        Command::Gc { older_than, dry_run, format } => gc::run(older_than, dry_run, format),
+        Command::Init { flake, nix } => init::run(flake, nix),
+        Command::Install => install::install(),
+        Command::Uninstall => install::uninstall(),
+        Command::Direnvrc => install::shim().and_then(crate::util::print),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::man(),
+    };
+    done.map(|()| ExitCode::SUCCESS)
+}
+
+fn exit_code(is_good: bool) -> ExitCode {
+    if is_good { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

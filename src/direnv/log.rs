@@ -47,8 +47,7 @@ fn print(format: &str, message: &str) {
 
 /// Whether the settings would show `message`.
 pub fn shows(message: impl Display) -> bool {
-    !SETTINGS.format.is_empty()
-        && SETTINGS.filter.as_ref().is_none_or(|filter| filter.is_match(&labelled(message)))
+    !SETTINGS.format.is_empty() && SETTINGS.filter.as_ref().is_none_or(|filter| filter.is_match(&labelled(message)))
 }
 
 /// A message that the user's settings may hide.

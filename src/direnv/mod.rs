@@ -1,5 +1,6 @@
 //! direnv's formats, settings and command line.
 
+pub mod command;
 pub mod log;
 pub mod watches;
 

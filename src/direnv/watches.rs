@@ -53,6 +53,11 @@ impl Watch {
         Some(Self { path, modtime: modtime.unwrap_or(0), exists: modtime.is_some() })
     }
 
+    /// Whether this is direnv's own record of `allow` or `deny`.
+    pub fn is_record(&self) -> bool {
+        Path::new(&self.path).parent().is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
+    }
+
     /// The same watch, made to fire at the next prompt.
     pub fn fired(self) -> Self {
         Self { modtime: -1, exists: true, ..self }
@@ -104,14 +109,9 @@ impl Watches {
 
     /// The files that the `.envrc` has named so far: neither ours nor direnv's records of `allow`.
     pub fn named(&self) -> impl Iterator<Item = PathBuf> {
-        let is_record = |path: &Path| {
-            path.parent()
-                .is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
-        };
         (self.list.iter().enumerate())
-            .filter(|(position, _)| !Self::is_own(&self.own, *position))
+            .filter(|(position, watch)| !Self::is_own(&self.own, *position) && !watch.is_record())
             .map(|(_, watch)| PathBuf::from(&watch.path))
-            .filter(move |path| !is_record(path))
     }
 
     pub fn all(&self) -> &[Watch] {

@@ -45,9 +45,8 @@ impl Checkout {
 
     /// `None` if git is missing or refuses.
     pub fn index(&self) -> Option<Index> {
-        let listing = self
-            .git(&["ls-files", "-z", "--recurse-submodules"])
-            .or_else(|| self.git(&["ls-files", "-z"]))?;
+        let listing =
+            self.git(&["ls-files", "-z", "--recurse-submodules"]).or_else(|| self.git(&["ls-files", "-z"]))?;
         let names = listing.split(|&byte| byte == 0).filter(|name| !name.is_empty());
         let mut files: Vec<Vec<u8>> = names.map(<[u8]>::to_vec).collect();
         files.sort_unstable();
@@ -59,8 +58,20 @@ impl Checkout {
         Some(!self.git(&["status", "--porcelain", "--untracked-files=no"])?.is_empty())
     }
 
+    /// When HEAD was committed, in seconds since 1970.
+    pub fn commit_time(&self) -> Option<i64> {
+        self.line(&["log", "-1", "--no-show-signature", "--format=%ct"])?.parse().ok()
+    }
+
+    pub fn commit_count(&self) -> Option<String> {
+        self.line(&["rev-list", "--count", "HEAD"])
+    }
+
+    fn line(&self, args: &[&str]) -> Option<String> {
+        Some(String::from_utf8_lossy(&self.git(args)?).trim().to_owned())
+    }
+
     pub(super) fn ask_for_commit(&self, name: &str) -> Option<String> {
-        let commit = self.git(&["rev-parse", "--verify", "--end-of-options", name])?;
-        Some(String::from_utf8_lossy(&commit).trim().to_owned())
+        self.line(&["rev-parse", "--verify", "--end-of-options", name])
     }
 }

@@ -46,6 +46,20 @@ impl Checkout {
         dir.ancestors().find_map(Self::at)
     }
 
+    /// The files that say what is tracked: this checkout's index, and those of its submodules.
+    pub fn index_files(&self) -> Vec<PathBuf> {
+        let modules = self.root.join(".gitmodules");
+        let modules = modules.is_file().then(|| fs::read_to_string(modules).ok()).flatten().unwrap_or_default();
+        let paths = modules.lines().filter_map(|line| line.trim().strip_prefix("path")?.trim().strip_prefix('='));
+        let inner = paths.map(|path| Path::new(path.trim().trim_matches('"')));
+        // Only paths that lead down, so that the recursion ends.
+        let inner =
+            inner.filter(|path| path.file_name().is_some()).filter_map(|path| self.root.join(path).canonicalize().ok());
+        let inner = inner.filter(|root| root.starts_with(&self.root) && *root != self.root);
+        let inner = inner.filter_map(|root| Self::at(&root)).flat_map(|module| module.index_files());
+        std::iter::once(self.git_dir.join("index")).chain(inner).collect()
+    }
+
     /// The commit that `name` (`HEAD`, a branch, a tag or a full ref) stands for.
     /// Every file whose change could alter the answer is added to `read`.
     pub fn commit(&self, name: &str, read: &mut Vec<PathBuf>) -> Option<String> {

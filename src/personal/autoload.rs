@@ -103,9 +103,8 @@ fn fit(place: &Path, dir: &Path) -> Result<Option<Fit>> {
         .with_context(|| format!("{} is not a valid glob", place.display()))?;
     let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
     let matches = |base: &Path, dir: &Path| {
-        dir.strip_prefix(base).is_ok_and(|below| {
-            pattern.matches_path_with(&Path::new("/").join(below).join(""), options)
-        })
+        dir.strip_prefix(base)
+            .is_ok_and(|below| pattern.matches_path_with(&Path::new("/").join(below).join(""), options))
     };
     Ok((matches(base, dir) || matches(&real(base), &real(dir))).then_some(Fit::Glob))
 }

@@ -43,11 +43,9 @@ impl Bucket {
     /// The shared modules. Whoever can write to the bucket chooses its keys, so only those that
     /// make a public module's name count.
     pub fn names(&self) -> Result<BTreeSet<Name>> {
-        let (bucket, prefix) =
-            (format!("--bucket={}", self.name), format!("--prefix={}", self.prefix));
+        let (bucket, prefix) = (format!("--bucket={}", self.name), format!("--prefix={}", self.prefix));
         let query = ["--query=Contents[].Key", "--output=json"];
-        let json = self
-            .aws(&[&["s3api", "list-objects-v2", &bucket, &prefix], &query[..]].concat(), None)?;
+        let json = self.aws(&[&["s3api", "list-objects-v2", &bucket, &prefix], &query[..]].concat(), None)?;
         let keys: Option<Vec<String>> = match json.trim_ascii() {
             b"" => None,
             json => serde_json::from_slice(json).context("cannot understand aws's listing")?,

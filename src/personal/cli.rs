@@ -17,6 +17,7 @@ use super::modules::{Form, Modules, Name};
 use super::sync::{self, Outcome};
 use super::{gpg, launch, subshell, system};
 use crate::direnv::{self, log};
+use crate::util;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -36,9 +37,7 @@ pub enum Command {
 #[derive(Subcommand)]
 pub enum ModuleCommand {
     /// List the modules
-    #[command(
-        after_help = "Examples:\n  nixkeep module list\n  nixkeep module list --remote --json"
-    )]
+    #[command(after_help = "Examples:\n  nixkeep module list\n  nixkeep module list --remote --json")]
     List {
         /// List those in the bucket NIXKEEP_BUCKET
         #[arg(long)]
@@ -61,9 +60,7 @@ pub enum ModuleCommand {
         encrypt: bool,
     },
     /// Delete modules
-    #[command(
-        after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work"
-    )]
+    #[command(after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work")]
     Remove {
         #[arg(required = true, value_name = "NAME")]
         names: Vec<Name>,
@@ -72,9 +69,7 @@ pub enum ModuleCommand {
         remote: bool,
     },
     /// Start a command, or your shell, with modules loaded
-    #[command(
-        after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l"
-    )]
+    #[command(after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l")]
     Run {
         #[arg(required = true, value_name = "NAME")]
         names: Vec<Name>,
@@ -112,9 +107,7 @@ pub enum VarCommand {
         json: bool,
     },
     /// Run a variable's command and print the value
-    #[command(
-        after_help = "Example:\n  nixkeep var get GH_TOKEN | docker login --password-stdin -u me"
-    )]
+    #[command(after_help = "Example:\n  nixkeep var get GH_TOKEN | docker login --password-stdin -u me")]
     Get { name: String },
 }
 
@@ -128,19 +121,19 @@ pub fn run(command: Command) -> Result<ExitCode> {
 /// Prints `rows` as JSON, or as a name and a remark to a line.
 fn report<T: Serialize>(rows: &[T], json: bool, line: fn(&T) -> (String, String)) -> Result<()> {
     if json {
-        return system::print(serde_json::to_string_pretty(rows)? + "\n");
+        return util::print(serde_json::to_string_pretty(rows)? + "\n");
     }
     let lines: Vec<_> = rows.iter().map(line).collect();
     let width = lines.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-    lines.iter().try_for_each(|(name, remark)| {
-        system::print(format!("{}\n", format!("{name:width$}  {remark}").trim_end()))
-    })
+    lines
+        .iter()
+        .try_for_each(|(name, remark)| util::print(format!("{}\n", format!("{name:width$}  {remark}").trim_end())))
 }
 
 fn module(modules: &Modules, command: ModuleCommand) -> Result<ExitCode> {
     match command {
         ModuleCommand::List { remote, json } => list(modules, remote, json)?,
-        ModuleCommand::Show { name } => system::print(modules.text(&name)?)?,
+        ModuleCommand::Show { name } => util::print(modules.text(&name)?)?,
         ModuleCommand::Write { name, encrypt } => write(modules, &name, encrypt)?,
         ModuleCommand::Remove { names, remote: false } => {
             names.iter().try_for_each(|name| modules.must_exist(name))?;
@@ -179,8 +172,7 @@ fn list(modules: &Modules, remote: bool, json: bool) -> Result<()> {
     };
     let names = if remote { Bucket::open()?.names()? } else { modules.names()? };
     report(&names.into_iter().map(row).collect::<Vec<_>>(), json, |row| {
-        let marks =
-            [(row.encrypted, "encrypted"), (row.private, "private"), (row.loaded, "loaded")];
+        let marks = [(row.encrypted, "encrypted"), (row.private, "private"), (row.loaded, "loaded")];
         let marks: Vec<_> = marks.iter().filter(|mark| mark.0).map(|mark| mark.1).collect();
         (row.name.to_string(), marks.join(", "))
     })
@@ -235,18 +227,16 @@ fn var(command: VarCommand) -> Result<()> {
                 name: String,
                 programs: Vec<String>,
             }
-            let row = |var: definitions::LazyVar| Row {
-                name: var.name,
-                programs: Vec::from_iter(var.programs),
-            };
+            let row = |var: definitions::LazyVar| Row { name: var.name, programs: Vec::from_iter(var.programs) };
             let rows: Vec<Row> = definitions.vars.into_iter().map(row).collect();
             report(&rows, json, |row| (row.name.clone(), row.programs.join(" ")))
         }
         VarCommand::Get { name } => {
-            let var = definitions.vars.iter().find(|var| var.name == name).with_context(|| {
-                format!("no lazy_var defines {name} here; `nixkeep var list` shows those that do")
-            })?;
-            system::print([launch::value(&definitions, var, "")?.as_bytes(), b"\n"].concat())
+            let var =
+                definitions.vars.iter().find(|var| var.name == name).with_context(|| {
+                    format!("no lazy_var defines {name} here; `nixkeep var list` shows those that do")
+                })?;
+            util::print([launch::value(&definitions, var, "")?.as_bytes(), b"\n"].concat())
         }
     }
 }

@@ -98,9 +98,8 @@ impl Definitions {
             let json = miniz_oxide::inflate::decompress_to_vec_with_limit(&packed, 16 << 20);
             serde_json::from_slice(&json.ok()?).ok()
         };
-        decode().with_context(|| {
-            format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
-        })
+        decode()
+            .with_context(|| format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`"))
     }
 
     pub fn encode(&self) -> Result<String> {

@@ -13,6 +13,7 @@ use super::{autoload, launch, layout, system, wrappers};
 use crate::direnv::log;
 use crate::direnv::watches::Watches;
 use crate::shell::{self, Script};
+use crate::util;
 
 type Words<'a> = &'a [&'a [u8]];
 
@@ -41,7 +42,7 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
         log::error(format!("{error:#}"));
         script.code("return 1\n");
     }
-    system::print(script.as_bytes()).map(|()| ExitCode::SUCCESS)
+    util::print(script.as_bytes()).map(|()| ExitCode::SUCCESS)
 }
 
 /// Sets the locals of `_nixkeep_load_module`.
@@ -55,9 +56,7 @@ fn module(script: &mut Script, name: &str) -> Result<()> {
     match form {
         Form::Plain if text == saved => script.assign("_nixkeep_file", modules.path(&name, form)),
         Form::Plain => script.assign("_nixkeep_code", OsStr::from_bytes(&text)),
-        Form::Encrypted => {
-            script.assign("_nixkeep_code", OsStr::from_bytes(&text)).code("_nixkeep_secret=1\n")
-        }
+        Form::Encrypted => script.assign("_nixkeep_code", OsStr::from_bytes(&text)).code("_nixkeep_secret=1\n"),
     };
     // `[[ -d x ]] && PATH_add x` as the last line gives status 1, and is no failure.
     let text = String::from_utf8_lossy(&text);
@@ -103,11 +102,7 @@ fn envrc(script: &mut Script) -> Result<()> {
 
 /// Changes the definitions. The words of the change may be an encrypted module's, so they come on
 /// standard input, each ended by a NUL: a count, that many arguments, and then the scope.
-fn define(
-    script: &mut Script,
-    bash: &OsStr,
-    change: fn(&mut Definitions, Words, Words) -> Result<()>,
-) -> Result<()> {
+fn define(script: &mut Script, bash: &OsStr, change: fn(&mut Definitions, Words, Words) -> Result<()>) -> Result<()> {
     let input = system::read_stdin()?;
     let fields: Vec<&[u8]> = input.split(|&byte| byte == 0).collect();
     let split = || {

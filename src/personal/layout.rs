@@ -38,8 +38,7 @@ pub fn auto(script: &mut Script, dir: &Path) -> Result<()> {
     if !tools.is_empty() {
         script.export("PATH", wrappers::path_with(&tools, |other| tools.contains(other))?);
     }
-    let mut is_workspace =
-        |folder: &Path| ["bin", "pkg", "src"].iter().all(|name| exists(&folder.join(name)));
+    let mut is_workspace = |folder: &Path| ["bin", "pkg", "src"].iter().all(|name| exists(&folder.join(name)));
     if let Some(workspace) = folders().find(|folder| is_workspace(folder)) {
         script.export("GOPATH", workspace);
     }

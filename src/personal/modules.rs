@@ -108,10 +108,9 @@ impl Modules {
     pub fn form(&self, name: &Name) -> Result<Form> {
         self.must_exist(name)?;
         match Form::ALL.map(|form| self.has(name, form)) {
-            [true, true] => bail!(
-                "module {name} exists twice: delete {name}.sh or {name}.sh.gpg from {}",
-                self.dir.display()
-            ),
+            [true, true] => {
+                bail!("module {name} exists twice: delete {name}.sh or {name}.sh.gpg from {}", self.dir.display())
+            }
             [true, _] => Ok(Form::Plain),
             _ => Ok(Form::Encrypted),
         }

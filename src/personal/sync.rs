@@ -89,9 +89,9 @@ pub fn push(modules: &Modules, wanted: &[Name], force: bool) -> Result<Vec<Outco
         let result = match &theirs {
             None => "added",
             Some(theirs) if *theirs == ours => UNCHANGED,
-            Some(theirs) if !force && record.changed(name, theirs) == Some(true) => bail!(
-                "the bucket's copy has changed since you last had it; pull it, or replace it with --force"
-            ),
+            Some(theirs) if !force && record.changed(name, theirs) == Some(true) => {
+                bail!("the bucket's copy has changed since you last had it; pull it, or replace it with --force")
+            }
             Some(_) => "updated",
         };
         if theirs.as_ref() != Some(&ours) {
@@ -100,9 +100,7 @@ pub fn push(modules: &Modules, wanted: &[Name], force: bool) -> Result<Vec<Outco
         record.note(name, &ours).map(|()| result)
     };
     let outcome = |name: Name| match shareable(modules, &name) {
-        Err(error) if wanted.is_empty() => {
-            Outcome { result: "skipped", ..Outcome::of(name, Err(error)) }
-        }
+        Err(error) if wanted.is_empty() => Outcome { result: "skipped", ..Outcome::of(name, Err(error)) },
         ours => Outcome::of(name.clone(), ours.and_then(|ours| upload(&name, ours))),
     };
     Ok(names.into_iter().map(outcome).collect())

@@ -28,8 +28,7 @@ fn search_path() -> Vec<PathBuf> {
 /// PATH with `first` in front, and without the entries that those replace.
 pub fn path_with(first: &[PathBuf], replaced: impl Fn(&PathBuf) -> bool) -> Result<OsString> {
     let kept = search_path().into_iter().filter(|dir| !replaced(dir));
-    env::join_paths(first.iter().cloned().chain(kept))
-        .with_context(|| format!("{first:?} cannot go on PATH"))
+    env::join_paths(first.iter().cloned().chain(kept)).with_context(|| format!("{first:?} cannot go on PATH"))
 }
 
 /// What `name` would start if there were no wrappers.
@@ -47,9 +46,7 @@ pub fn real_program(name: &str) -> Option<PathBuf> {
 pub fn program_name(name: &[u8]) -> Result<String> {
     let text = String::from_utf8_lossy(name);
     ensure!(
-        !["", ".", ".."].contains(&&*text)
-            && !text.starts_with('-')
-            && !text.contains(['/', '\n', '\u{fffd}']),
+        !["", ".", ".."].contains(&&*text) && !text.starts_with('-') && !text.contains(['/', '\n', '\u{fffd}']),
         "{text:?} is not the name of a command: give a name that is looked up on PATH"
     );
     Ok(text.into_owned())

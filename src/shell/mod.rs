@@ -1,8 +1,13 @@
 //! Writes bash. Text from elsewhere enters a script only through `word` and `assign`, which quote it.
 
+mod environment;
+#[cfg(test)]
+mod tests;
+
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
+pub use environment::{DevShell, is_callers};
 use shell_quote::Bash;
 
 /// Bash source under construction.
@@ -23,11 +28,7 @@ impl Script {
     }
 
     /// Appends a line that runs `command` (code) with `words` as its arguments.
-    pub fn call(
-        &mut self,
-        command: &str,
-        words: impl IntoIterator<Item = impl AsRef<OsStr>>,
-    ) -> &mut Self {
+    pub fn call(&mut self, command: &str, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> &mut Self {
         self.code(command);
         for word in words {
             self.code(" ").word(word);

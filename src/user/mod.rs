@@ -58,7 +58,5 @@ pub fn writable_state_dir(name: &str) -> Result<PathBuf> {
             DirBuilder::new().mode(0o700).create(spare_root()).ok();
             state_paths(name).find(usable)
         })
-        .with_context(|| {
-            format!("cannot write to $XDG_STATE_HOME/nixkeep or {}", spare_root().display())
-        })
+        .with_context(|| format!("cannot write to $XDG_STATE_HOME/nixkeep or {}", spare_root().display()))
 }

@@ -13,7 +13,7 @@ const STAND_IN: &str = "--override-input nixpkgs \"path:$ROOT/nixpkgs\"";
 /// A user with a copy of the flake in `$ROOT/checkout`, since the checkout itself holds `target`.
 fn with_checkout() -> Sandbox {
     let user = Sandbox::new();
-    let user = user.with("ROOT", user.root.to_str().unwrap()).with("REPOSITORY", REPOSITORY);
+    let user = user.with("REPOSITORY", REPOSITORY);
     user.sh("mkdir \"$ROOT/checkout\" && cd \"$REPOSITORY\" && cp -R Cargo.toml flake.nix \
              flake.lock home-manager nix nixos-module template \"$ROOT/checkout\"")
         .ok();

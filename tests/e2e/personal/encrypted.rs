@@ -48,10 +48,7 @@ fn encrypting_replaces_the_plain_file_and_a_failure_loses_nothing() {
     user.sh(encrypt).ok();
     assert_eq!(user.sh(&format!("ls -A ~/{MODULES}")).ok(), "work.sh.gpg");
     assert_eq!(user.sh("nixkeep module show work").ok(), "export A=hunter2");
-    assert_eq!(
-        user.sh("echo in | nixkeep module run work -- sh -c 'cat; echo $A'").ok(),
-        "in\nhunter2"
-    );
+    assert_eq!(user.sh("echo in | nixkeep module run work -- sh -c 'cat; echo $A'").ok(), "in\nhunter2");
     keyless.envrc("use module work").load().says("cannot load module work").lacks("A");
 }
 

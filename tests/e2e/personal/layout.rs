@@ -9,10 +9,8 @@ fn tool_folders_go_on_path_nearest_first_up_to_the_root() {
     user.script("../bin/git", "touch ~/git-ran; exit 1");
     let mut terminal = user.cd("a/b").envrc("strict_env\nlayout auto\nlayout auto").terminal();
     let (root, rest) = (user.dir.to_str().unwrap(), &user.env["PATH"]);
-    let (near, far) = (
-        format!("{root}/a/b/bin:{root}/a/b/node_modules/.bin"),
-        format!("{root}/bin:{root}/.venv/bin:{rest}"),
-    );
+    let (near, far) =
+        (format!("{root}/a/b/bin:{root}/a/b/node_modules/.bin"), format!("{root}/bin:{root}/.venv/bin:{rest}"));
     let load = terminal.prompt();
     load.has("PATH", &format!("{near}:{far}")).has("GOPATH", root).has("NIXKEEP_GIT_ROOT", root);
     terminal.prompt().quiet();

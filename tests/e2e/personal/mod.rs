@@ -46,15 +46,6 @@ impl Sandbox {
     }
 }
 
-impl Run {
-    #[track_caller]
-    fn fails_with(self, text: &str) -> Self {
-        assert_ne!(self.code, Some(0), "{self:?}");
-        assert!(self.stderr.contains(text), "expected {text:?} in {self:?}");
-        self
-    }
-}
-
 /// A user with a gpg key. Its agent ends with the test.
 struct Keyholder(Sandbox);
 

@@ -71,8 +71,7 @@ fn a_false_test_at_the_end_and_windows_line_ends_are_no_failures() {
 fn modules_are_written_listed_shown_and_removed() {
     let user = Sandbox::new();
     assert_eq!(user.sh("nixkeep module list --json").ok(), "[]");
-    user.sh("echo export A=1 | nixkeep module write work && echo : | nixkeep module write @me")
-        .ok();
+    user.sh("echo export A=1 | nixkeep module write work && echo : | nixkeep module write @me").ok();
     assert_eq!(user.sh(&format!("find ~/{MODULES} -perm -004")).ok(), "");
     let list = user.with("NIXKEEP_MODULES", "work").sh("nixkeep module list").ok();
     assert_eq!(list, "@me   private\nwork  loaded");
@@ -92,10 +91,7 @@ fn modules_are_written_listed_shown_and_removed() {
 fn writing_a_linked_module_keeps_the_link() {
     let user = Sandbox::new();
     user.module("other", "").write("dotfiles/work.sh", "old\n");
-    user.sh(&format!(
-        "ln -s $PWD/dotfiles/work.sh ~/{MODULES}; echo new | nixkeep module write work"
-    ))
-    .ok();
+    user.sh(&format!("ln -s $PWD/dotfiles/work.sh ~/{MODULES}; echo new | nixkeep module write work")).ok();
     assert_eq!(user.read("dotfiles/work.sh"), "new\n");
 }
 

@@ -53,15 +53,10 @@ fn two_machines_share_a_module_and_lose_no_edit() {
     desk.sh("nixkeep module push").fails_with("module db: the bucket's copy has changed");
     assert_eq!(desk.sh("nixkeep module pull; nixkeep module show db").ok(), "db  updated\nv2");
 
-    desk.write_encrypted("db", "mine")
-        .sh("nixkeep module pull")
-        .fails_with("db: it has local edits");
+    desk.write_encrypted("db", "mine").sh("nixkeep module pull").fails_with("db: it has local edits");
     desk.sh("echo plain | nixkeep module write db; nixkeep module pull").fails_with("--force");
     assert_eq!(desk.sh("nixkeep module show db").ok(), "plain");
-    assert_eq!(
-        desk.sh("nixkeep module pull --force; nixkeep module show db").ok(),
-        "db  updated\nv2"
-    );
+    assert_eq!(desk.sh("nixkeep module pull --force; nixkeep module show db").ok(), "db  updated\nv2");
 
     let remove = "nixkeep module remove --remote db && nixkeep module list --remote --json";
     assert_eq!(desk.sh(remove).ok(), "[]");
@@ -91,8 +86,7 @@ fn only_encrypted_public_modules_cross_in_either_direction() {
     let files = || user.sh("find ~/.config/nixkeep -type f | sort | xargs cksum").ok();
     let before = files();
     let run = user.sh("nixkeep module pull --force");
-    run.fails_with("ignored \"../out.sh.gpg\"")
-        .fails_with("module clear: the bucket's copy is not");
+    run.fails_with("ignored \"../out.sh.gpg\"").fails_with("module clear: the bucket's copy is not");
     assert_eq!(files(), before);
 
     user.with("NIXKEEP_BUCKET", "none").sh("nixkeep module pull").fails_with("s3://none/");

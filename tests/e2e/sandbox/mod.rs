@@ -1,5 +1,6 @@
 //! A throw-away user: a home, a Nix store, a project, and a `nix` that logs each call to the real one.
 
+mod project;
 mod terminal;
 
 use std::collections::BTreeMap;
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+pub use project::Project;
 pub use terminal::{Load, Terminal};
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
@@ -48,11 +50,19 @@ impl Run {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self {
-            code: output.status.code(),
-            stdout: text(&output.stdout),
-            stderr: text(&output.stderr),
-        }
+        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+
+    #[track_caller]
+    pub fn fails_with(self, text: &str) -> Self {
+        assert_ne!(self.code, Some(0), "{self:?}");
+        assert!(self.stderr.contains(text), "expected {text:?} in {self:?}");
+        self
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error} in {self:?}"))
     }
 
     /// Standard output without its last newline, of a command that must succeed.
@@ -93,6 +103,7 @@ impl Sandbox {
         let at = |name: &str| root.join(name).to_str().unwrap().to_owned();
         let env = [
             ("PATH", format!("{}:{}", at("bin"), std::env::var("PATH").unwrap())),
+            ("ROOT", root.to_str().unwrap().into()),
             ("HOME", at("home")),
             ("TMPDIR", at("tmp")),
             ("LANG", "C.UTF-8".into()),
@@ -202,10 +213,7 @@ impl Sandbox {
 
     /// Writes a `shell.nix` whose `mkShell` has these attributes. They can use `pkgs`.
     pub fn shell_nix(&self, attrs: &str) -> &Self {
-        self.write(
-            "shell.nix",
-            format!("let pkgs = import <nixpkgs> {{ }}; in\npkgs.mkShell {{ {attrs} }}\n"),
-        )
+        self.write("shell.nix", format!("let pkgs = import <nixpkgs> {{ }}; in\npkgs.mkShell {{ {attrs} }}\n"))
     }
 
     /// Writes a `flake.nix` whose `mkShell` has these attributes. They can use `pkgs` and `self`.
@@ -229,10 +237,7 @@ impl Sandbox {
 
     /// Commits everything, in a new repository if need be.
     pub fn commit(&self) -> &Self {
-        self.sh(
-            "{ test -e .git || git init -q; } && git add -A && git commit -qm change --allow-empty",
-        )
-        .ok();
+        self.sh("{ test -e .git || git init -q; } && git add -A && git commit -qm change --allow-empty").ok();
         self
     }
 
@@ -255,7 +260,7 @@ impl Sandbox {
 
     /// Enters the project from a new terminal.
     pub fn load(&self) -> Load {
-        self.terminal().prompt()
+        self.terminal().hasty_prompt()
     }
 
     /// A terminal that has not shown a prompt yet.
@@ -275,6 +280,26 @@ impl Sandbox {
     /// Runs bash code before each evaluation. `real "$@"` is the real Nix; without an `exit`, it runs next.
     pub fn around_evaluation(&self, code: &str) -> &Self {
         self.write(self.root.join("nix/around"), code)
+    }
+
+    /// Makes evaluations wait, before they start, until `open_gate`.
+    pub fn close_gate(&self) -> &Self {
+        let gate = self.root.join("nix/gate");
+        let wait = format!("while [ -e {} ]; do sleep 0.02; done", gate.display());
+        self.write(gate, "").around_evaluation(&wait)
+    }
+
+    pub fn open_gate(&self) {
+        fs::remove_file(self.root.join("nix/gate")).unwrap();
+    }
+
+    /// The paths that `find` prints for these arguments.
+    pub fn find(&self, arguments: &str) -> Vec<PathBuf> {
+        self.sh(&format!("find {arguments}")).stdout.lines().map(|line| self.dir.join(line)).collect()
+    }
+
+    pub fn generations(&self) -> usize {
+        self.find(".direnv -name manifest.json").len()
     }
 
     /// Collects garbage in the sandbox's own store.

@@ -1,6 +1,7 @@
 //! An open shell, as direnv sees one: variables that carry over from prompt to prompt.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::{Run, Sandbox};
 
@@ -22,8 +23,18 @@ impl Terminal {
         Self(sandbox.clone())
     }
 
-    /// Runs direnv's prompt hook.
+    /// Runs direnv's prompt hook. direnv compares whole seconds, so the next edit has to fall in another.
     pub fn prompt(&mut self) -> Load {
+        let load = self.hasty_prompt();
+        if load.reloaded {
+            let into_second = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().subsec_millis();
+            std::thread::sleep(Duration::from_millis((1030 - into_second).into()));
+        }
+        load
+    }
+
+    /// The same, for a user who types on at once.
+    pub fn hasty_prompt(&mut self) -> Load {
         let sandbox = &mut self.0;
         let before = (sandbox.evaluations(), sandbox.nix_calls().len());
         let run = Run::of(sandbox.command("direnv").args(["export", "json"]));
@@ -76,10 +87,23 @@ impl Load {
         self
     }
 
+    #[track_caller]
+    pub fn never_says(&self, text: &str) -> &Self {
+        assert!(!self.stderr.contains(text), "did not expect {text:?} in:\n{}", self.stderr);
+        self
+    }
+
     /// Exactly one evaluation.
     #[track_caller]
     pub fn miss(&self) -> &Self {
         assert_eq!(self.evaluations, 1, "expected one evaluation:\n{}", self.stderr);
+        self
+    }
+
+    /// Nix may have run to make roots.
+    #[track_caller]
+    pub fn no_evaluation(&self) -> &Self {
+        assert_eq!(self.evaluations, 0, "expected no evaluation:\n{}", self.stderr);
         self
     }
 

@@ -1,0 +1,208 @@
+//! One result of a request: its manifest and its GC roots.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::sealed::Opened;
+use super::{Lock, Slot};
+use crate::inputs::{Entries, Inputs};
+use crate::nix::{Nix, StorePath};
+use crate::util::{self, Digest, Time, files};
+
+pub(super) const PREFIX: &str = "gen-";
+const MANIFEST: &str = "manifest.json";
+/// Marks a generation that a forced evaluation of the same inputs has replaced.
+const SUPERSEDED: &str = "superseded";
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Manifest {
+    pub request: Digest,
+    /// When its evaluation began.
+    pub built: Time,
+    pub environment: StorePath,
+    /// What evaluating again would need.
+    pub sources: Vec<StorePath>,
+    /// Where `environment` is a copy that lets a large `src` go: the original. Only the newest
+    /// generation has one, so that a project is kept in the store once.
+    pub original: Option<StorePath>,
+    /// Store paths, and what `--redirect` puts in their place.
+    pub redirects: Vec<(String, String)>,
+    /// A hash of the project's path, where evaluation could see that.
+    pub folder: Option<Digest>,
+    /// False if an input changed while Nix ran, so that `inputs` may not be what it read.
+    pub settled: bool,
+    /// A hash of the folder that Nix has the roots registered in.
+    pub rooted_at: Digest,
+    /// As the last load saw them.
+    pub entries: Entries,
+    pub inputs: Inputs,
+}
+
+impl Manifest {
+    /// In the order of the links `root`, `root-1`, …
+    pub fn roots(&self) -> Vec<StorePath> {
+        [&self.environment].into_iter().chain(&self.sources).chain(&self.original).cloned().collect()
+    }
+}
+
+/// A generation that has not been read yet.
+#[derive(Clone)]
+pub struct Stored {
+    slot: Slot,
+    pub dir: PathBuf,
+    pub last_used: Time,
+}
+
+impl Stored {
+    pub(super) fn find(slot: &Slot, name: &str) -> Option<Self> {
+        let dir = slot.dir.join(name);
+        let manifest = fs::symlink_metadata(dir.join(MANIFEST)).ok().filter(|_| files::is_real_dir(&dir))?;
+        Some(Self { slot: slot.clone(), dir, last_used: files::mtime(&manifest) })
+    }
+
+    /// `None` if it is damaged, not ours, or in a newer format.
+    pub fn open(&self) -> Option<Generation> {
+        let (manifest, is_copy) = match self.slot.read(&self.dir.join(MANIFEST)) {
+            Opened::Here(manifest) => (manifest, false),
+            Opened::Copied(manifest) => (manifest, true),
+            _ => return None,
+        };
+        Some(Generation { stored: self.clone(), manifest, is_copy })
+    }
+
+    pub fn is_newer_format(&self) -> bool {
+        matches!(self.slot.read::<serde::de::IgnoredAny>(&self.dir.join(MANIFEST)), Opened::Newer)
+    }
+
+    pub fn is_superseded(&self) -> bool {
+        self.dir.join(SUPERSEDED).symlink_metadata().is_ok()
+    }
+
+    pub fn supersede(&self, _: &Lock) -> io::Result<()> {
+        files::open_own(&self.dir.join(SUPERSEDED)).map(drop)
+    }
+
+    /// The store paths that its links keep alive, whatever the manifest says.
+    pub fn linked(&self) -> Vec<StorePath> {
+        let links = fs::read_dir(&self.dir).into_iter().flatten().flatten();
+        links
+            .filter_map(|link| StorePath::holding(&fs::read_link(link.path()).ok()?))
+            .filter(StorePath::exists)
+            .collect()
+    }
+
+    /// The manifest goes first, so that no generation is ever without its roots.
+    pub fn remove(&self, _: &Lock) -> io::Result<()> {
+        files::remove(&self.dir.join(MANIFEST))?;
+        fs::remove_dir_all(&self.dir)
+    }
+
+    fn link(&self, number: usize) -> PathBuf {
+        self.dir.join(if number == 0 { "root".into() } else { format!("root-{number}") })
+    }
+}
+
+#[derive(Clone)]
+pub struct Generation {
+    pub stored: Stored,
+    pub manifest: Manifest,
+    /// It came with a copy of some project, which need not be this one.
+    pub is_copy: bool,
+}
+
+fn path_digest(path: &Path) -> Digest {
+    Digest::of([path.as_os_str().as_encoded_bytes()])
+}
+
+impl Generation {
+    /// Roots the manifest's paths, and only then writes it.
+    pub fn commit(slot: &Slot, manifest: Manifest, nix: &Nix, _: &Lock) -> Result<Self> {
+        let dir = slot.dir.join(format!("{PREFIX}{}", util::now()));
+        let stored = Stored { slot: slot.clone(), dir, last_used: 0 };
+        let mut generation = Self { stored, manifest, is_copy: false };
+        let result = fs::create_dir(&generation.stored.dir).map_err(Into::into).and_then(|()| generation.root(nix));
+        if result.is_err() {
+            fs::remove_dir_all(&generation.stored.dir).ok();
+        }
+        result.map(|()| generation)
+    }
+
+    /// Registers the roots with Nix, for what is still in the store, and saves the manifest.
+    pub fn root(&mut self, nix: &Nix) -> Result<()> {
+        let manifest = &mut self.manifest;
+        for number in 0..manifest.roots().len() {
+            let link = self.stored.link(number);
+            // Nix replaces only links into the store.
+            if fs::read_link(&link).ok().and_then(|target| StorePath::holding(&target)).is_none() {
+                files::remove(&link).ok();
+            }
+        }
+        // A collection may take a source at any moment until this has succeeded.
+        loop {
+            manifest.sources.retain(StorePath::exists);
+            manifest.original = manifest.original.take().filter(StorePath::exists);
+            let roots = manifest.roots();
+            match nix.add_roots(&self.stored.link(0), &roots) {
+                Ok(()) => break,
+                Err(error) if roots.len() == 1 => return Err(error),
+                Err(_) if roots[1..].iter().all(StorePath::exists) => {
+                    (manifest.sources, manifest.original) = (vec![], None)
+                }
+                Err(_) => {}
+            }
+        }
+        manifest.rooted_at = path_digest(&self.stored.dir);
+        self.save(self.next_use()).context("cannot write the manifest")
+    }
+
+    /// Keeps the roots young for tools that age them by mtime. Returns whether all are in order.
+    pub fn refresh_roots(&self) -> bool {
+        let (roots, now) = (self.manifest.roots(), util::now());
+        let is_linked = |(number, path): (usize, &StorePath)| {
+            let link = self.stored.link(number);
+            files::set_mtime(&link, now).ok();
+            fs::read_link(link).is_ok_and(|target| target == path.as_path())
+        };
+        self.manifest.rooted_at == path_digest(&self.stored.dir) && roots.iter().enumerate().all(is_linked)
+    }
+
+    /// Later than every other generation's last use, even if the clock has been set back.
+    fn next_use(&self) -> Time {
+        let latest = self.stored.slot.generations().first().map(|stored| stored.last_used);
+        util::now().max(latest.unwrap_or(0).saturating_add(1))
+    }
+
+    /// Makes this the most recently used generation, and stores the manifest if it `has_changed`.
+    pub fn mark_used(&mut self, latest_use: Time, has_changed: bool) {
+        let now = util::now().max(latest_use.saturating_add(1));
+        if !(has_changed || self.is_copy) || self.save(now).is_err() {
+            files::set_mtime(&self.stored.dir.join(MANIFEST), now).ok();
+        }
+    }
+
+    fn save(&mut self, last_used: Time) -> io::Result<()> {
+        self.stored.slot.write(&self.stored.dir.join(MANIFEST), &self.manifest, Some(last_used))?;
+        (self.stored.last_used, self.is_copy) = (last_used, false);
+        Ok(())
+    }
+
+    /// Stores what the entry files look like now. This is no use of the generation.
+    pub fn remember(&mut self, entries: Entries) {
+        if entries != self.manifest.entries && !self.is_copy {
+            self.manifest.entries = entries;
+            self.save(self.stored.last_used).ok();
+        }
+    }
+
+    /// Stops keeping the copy of the project that is the shell's `src`.
+    pub fn release_source(&mut self, _: &Lock) {
+        let last = self.stored.link(self.manifest.roots().len() - 1);
+        if self.manifest.original.take().is_some() && (self.is_copy || self.save(self.stored.last_used).is_ok()) {
+            fs::remove_file(last).ok();
+        }
+    }
+}

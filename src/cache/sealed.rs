@@ -1,0 +1,143 @@
+//! JSON files that carry a version and proof that nixkeep wrote them, for this user, and whole.
+//!
+//! A cloned repository can bring a layout folder along, and a manifest says which shell to run. So each
+//! file has two keyed hashes. One key is the identity of the cache folder, which nobody can know before
+//! it is made, and which survives a move and a read-only home. The other is a secret in the user's state,
+//! which survives a copy.
+
+use std::fs;
+use std::io::{self, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::VERSION;
+use crate::user;
+use crate::util::{Digest, files};
+
+const MAX_BYTES: u64 = 256 << 20;
+const KEY_FILE: &str = "key-v1";
+
+pub enum Opened<T> {
+    /// Written in this very folder.
+    Here(T),
+    /// Written by this user somewhere else.
+    Copied(T),
+    /// A later nixkeep's, and not to be changed.
+    Newer,
+    Damaged,
+    Missing,
+}
+
+/// The first line of a file, once closed with `null}`. The second line is the body.
+#[derive(Deserialize)]
+struct Head {
+    version: u64,
+    place: Digest,
+    user: Digest,
+}
+
+fn place_key(cache: &Path) -> Option<Vec<u8>> {
+    let meta = fs::symlink_metadata(cache).ok()?;
+    // An inode number alone could be guessed, and so could a time in whole seconds.
+    let birth = files::birth(&meta).filter(|birth| birth % crate::util::SECOND != 0)?;
+    Some([meta.ino().to_le_bytes(), birth.to_le_bytes()].concat())
+}
+
+fn user_keys() -> impl Iterator<Item = Vec<u8>> {
+    user::state_paths(KEY_FILE).filter_map(|file| files::read(&file, 32).ok()).filter(|key| key.len() == 32)
+}
+
+fn create_user_key() -> Option<Vec<u8>> {
+    let dir = user::writable_state_dir("").ok()?;
+    let mut key = [0; 32];
+    fs::File::open("/dev/urandom").ok()?.read_exact(&mut key).ok()?;
+    let mut file = tempfile::NamedTempFile::new_in(&dir).ok()?;
+    file.write_all(&key).ok()?;
+    // Another load may be quicker, and then its key holds, unless that one is damaged.
+    if let Err(refused) = file.persist_noclobber(dir.join(KEY_FILE))
+        && user_keys().next().is_none()
+    {
+        refused.file.persist(dir.join(KEY_FILE)).ok()?;
+    }
+    user_keys().next()
+}
+
+fn seal(key: Vec<u8>, body: &[u8]) -> Digest {
+    Digest::of([&key, body])
+}
+
+/// `cache` is the folder that holds the slots.
+pub fn encode(cache: &Path, value: &impl Serialize) -> io::Result<Vec<u8>> {
+    let body = serde_json::to_vec(value)?;
+    let keys = [place_key(cache), user_keys().next().or_else(create_user_key)];
+    if keys == [None, None] {
+        return Err(io::Error::other("cannot write a key to $XDG_STATE_HOME/nixkeep"));
+    }
+    let [place, user] = keys.map(|key| key.map(|key| seal(key, &body)).unwrap_or_default());
+    let head = format!("{{\"version\":{VERSION},\"place\":\"{place}\",\"user\":\"{user}\",\"body\":\n");
+    Ok([head.as_bytes(), &body, b"}\n"].concat())
+}
+
+pub fn read<T: DeserializeOwned>(cache: &Path, file: &Path) -> Opened<T> {
+    match files::read(file, MAX_BYTES) {
+        Ok(bytes) => {
+            decode(cache, &bytes).unwrap_or_else(|| if is_newer(&bytes) { Opened::Newer } else { Opened::Damaged })
+        }
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Opened::Missing,
+        Err(_) => Opened::Damaged,
+    }
+}
+
+fn decode<T: DeserializeOwned>(cache: &Path, bytes: &[u8]) -> Option<Opened<T>> {
+    let (head, rest) = bytes.split_at(memchr::memchr(b'\n', bytes)?);
+    let body = rest.strip_prefix(b"\n")?.strip_suffix(b"}\n")?;
+    let head: Head =
+        serde_json::from_slice(&[head, b"null}"].concat()).ok().filter(|head: &Head| head.version == VERSION)?;
+    let opened = if place_key(cache).is_some_and(|key| seal(key, body) == head.place) {
+        Opened::Here
+    } else if !user_keys().any(|key| seal(key, body) == head.user) {
+        return None;
+    } else if place_key(cache).is_none() && head.place == Digest::default() {
+        // This filesystem cannot tell a copy from the original.
+        Opened::Here
+    } else {
+        Opened::Copied
+    };
+    Some(opened(serde_json::from_slice(body).ok()?))
+}
+
+/// Whether `bytes` are JSON with a version that this nixkeep does not know yet.
+pub fn is_newer(bytes: &[u8]) -> bool {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u64,
+    }
+    serde_json::from_slice(bytes).is_ok_and(|file: Versioned| file.version > VERSION)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_damage_goes_unnoticed_or_panics() {
+        let cache = tempfile::tempdir().unwrap();
+        let whole = encode(cache.path(), &["some", "text"]).unwrap();
+        assert!(matches!(decode::<Vec<String>>(cache.path(), &whole), Some(Opened::Here(_))));
+        let mut random = fastrand::Rng::with_seed(4);
+        for _ in 0..2000 {
+            let (mut bytes, at) = (whole.clone(), random.usize(..whole.len()));
+            match random.u8(..3) {
+                0 => bytes.truncate(at),
+                1 => bytes[at] = random.u8(..),
+                _ => bytes.insert(at, random.u8(..)),
+            }
+            if let Some(Opened::Here(value) | Opened::Copied(value)) = decode::<Vec<String>>(cache.path(), &bytes) {
+                assert_eq!(value, ["some", "text"]);
+            }
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The commands and their flags.
+
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+use clap_complete::Shell;
+
+use crate::personal;
+
+/// Fast, never-stale `use flake` and `use nix` for direnv
+///
+/// direnv calls nixkeep when it loads a project. These commands show and steer the cache; those about
+/// a project work from any of its subfolders.
+#[derive(Parser)]
+#[command(
+    name = "nixkeep",
+    version,
+    after_help = "Examples:
+  nixkeep install    Make direnv use nixkeep
+  nixkeep init       Start a project
+  nixkeep status     See whether its shell is fresh, and if not, why"
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct Format {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Say whether the project's shells are fresh, and if not, why
+    ///
+    /// Runs the .envrc, but no Nix and no shellHook. Exits with 0 if all are fresh, with 1 if not, and
+    /// with 2 if it cannot tell.
+    #[command(after_help = "Examples:\n  nixkeep status --inputs\n  nixkeep status --json | jq '.requests[].reasons'")]
+    Status {
+        /// List everything that is tracked
+        #[arg(long)]
+        inputs: bool,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// Evaluate the project's shells now, and wait for the result
+    #[command(after_help = "Example:\n  nixkeep reload")]
+    Reload,
+    /// Print the last evaluation's output, and follow one that is running
+    #[command(after_help = "Examples:\n  nixkeep log\n  nixkeep log | grep -i error")]
+    Log(Format),
+    /// Show the packages and variables that differ from the previous generation
+    #[command(after_help = "Examples:\n  nixkeep diff\n  nixkeep diff --json")]
+    Diff(Format),
+    /// List your projects, with their last use and closure size
+    #[command(after_help = "Examples:\n  nixkeep list\n  nixkeep list --json | jq -r '.projects[].project'")]
+    List(Format),
+    /// Drop the GC roots of unused generations and deleted projects
+    ///
+    /// This frees no space by itself: run nix-collect-garbage afterwards.
+    #[command(after_help = "Examples:\n  nixkeep gc --dry-run\n  nixkeep gc --older-than 2w && nix-collect-garbage")]
+    Gc {
+        /// How long a generation must have gone unused
+        #[arg(long, value_name = "DURATION", default_value = "30d", value_parser = humantime::parse_duration)]
+        older_than: Duration,
+        /// Only say what would be dropped
+        #[arg(long)]
+        dry_run: bool,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// Write an .envrc and a starter Nix file here, overwriting nothing
+    #[command(after_help = "Examples:\n  nixkeep init && direnv allow\n  nixkeep init --nix")]
+    Init {
+        /// Use a flake.nix (the default, unless there is only a shell.nix or default.nix)
+        #[arg(long, conflicts_with = "nix")]
+        flake: bool,
+        /// Use a shell.nix
+        #[arg(long)]
+        nix: bool,
+    },
+    /// Put the shim in direnv's lib folder, so that every .envrc uses nixkeep
+    #[command(after_help = "Example:\n  nixkeep install && nixkeep doctor")]
+    Install,
+    /// Remove the shim from direnv's lib folder
+    #[command(after_help = "Example:\n  nixkeep gc --older-than 0s && nixkeep uninstall")]
+    Uninstall,
+    /// Print the shim
+    #[command(after_help = "Example, for one .envrc only:\n  eval \"$(nixkeep direnvrc)\"")]
+    Direnvrc,
+    /// Check Nix, direnv, bash and the shim, and say how to fix each problem
+    #[command(after_help = "Examples:\n  nixkeep doctor\n  nixkeep doctor --json")]
+    Doctor(Format),
+    #[command(flatten)]
+    Personal(personal::Command),
+    /// Print completions for a shell
+    #[command(after_help = "Examples:
+  nixkeep completions bash >~/.local/share/bash-completion/completions/nixkeep
+  nixkeep completions zsh >~/.zfunc/_nixkeep
+  nixkeep completions fish >~/.config/fish/completions/nixkeep.fish")]
+    Completions { shell: Shell },
+    /// Print the man page
+    #[command(after_help = "Example:\n  nixkeep man >~/.local/share/man/man1/nixkeep.1")]
+    Man,
+}

@@ -1,0 +1,34 @@
+//! `nixkeep hook …`: the shim's calls. They are private, and print bash for it to eval.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+
+use crate::direnv::log;
+use crate::{load, personal, util};
+
+pub fn run(args: &[OsString]) -> ExitCode {
+    answer(args).unwrap_or_else(|error| {
+        log::error(format!("{error:#}"));
+        ExitCode::FAILURE
+    })
+}
+
+fn answer(args: &[OsString]) -> Result<ExitCode> {
+    let (verb, args) = args.split_first().map_or(("", args), |(verb, args)| (verb.to_str().unwrap_or_default(), args));
+    let script = match verb {
+        "use" => load::load(args)?,
+        "function" => load::function(args)?,
+        "settle" => load::settle(args)?,
+        "watch" => load::watch(args),
+        "personal" => return personal::hook(args),
+        "work" => return load::work(args).map(|()| ExitCode::SUCCESS),
+        "guard" => {
+            load::guard(args);
+            return Ok(ExitCode::SUCCESS);
+        }
+        _ => bail!("unknown call {verb:?}: the shim is from another version of nixkeep, so run `nixkeep install`"),
+    };
+    util::print(script.as_bytes()).map(|()| ExitCode::SUCCESS)
+}

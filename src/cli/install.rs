@@ -1,0 +1,73 @@
+//! `nixkeep install`, `uninstall` and `direnvrc`
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::{doctor, output};
+use crate::direnv;
+use crate::shell::Script;
+use crate::util::files;
+
+const SHIM: &str = include_str!("../../direnvrc");
+const BINARY_VARIABLE: &str = "_nixkeep_installed_bin";
+
+/// The shim, with this binary's path in it.
+pub fn shim() -> Result<Vec<u8>> {
+    let (before, after) =
+        SHIM.split_once(&format!("\n{BINARY_VARIABLE}=\n")).context("the shim has no place for the binary")?;
+    let mut script = Script::default();
+    let binary = std::env::current_exe().context("cannot find the nixkeep binary")?;
+    Ok(script.code(before).code("\n").assign(BINARY_VARIABLE, binary).code(after).as_bytes().into())
+}
+
+/// direnv loads its libraries by name, and this one comes after those that nix-direnv goes by.
+fn place() -> Result<PathBuf> {
+    Ok(direnv::config_dir().context("cannot find direnv's folder: HOME is not set")?.join("lib/nixkeep.sh"))
+}
+
+/// Whether there is a shim at `file`. Anything else there is an error: it is the user's.
+fn is_installed(file: &Path) -> Result<bool> {
+    let name = file.display();
+    match fs::symlink_metadata(file) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(false),
+        Ok(meta) if meta.is_symlink() && file.exists() => {
+            bail!("{name} is a symlink, so change it where it is made, or remove it")
+        }
+        Ok(meta) if meta.is_symlink() => return Ok(true),
+        _ => {}
+    }
+    let text = files::read(file, 1 << 20).with_context(|| format!("cannot read {name}"))?;
+    let is_shim = text.is_empty() || String::from_utf8_lossy(&text).contains("\n_nixkeep_version=");
+    ensure!(is_shim, "{name} is not nixkeep's shim, so it was left alone: move it away first");
+    Ok(true)
+}
+
+pub fn install() -> Result<()> {
+    let (file, shim) = (place()?, shim()?);
+    is_installed(&file)?;
+    let dir = file.parent().unwrap_or(&file);
+    let written = fs::create_dir_all(dir).and_then(|()| files::replace(&file, dir, &shim, None));
+    written.with_context(|| format!("cannot write {}", file.display()))?;
+    output::lines([format!("Installed {}", file.display())])?;
+    output::lines(doctor::checks().iter().filter(|check| !check.ok).flat_map(doctor::Check::lines))
+}
+
+pub fn uninstall() -> Result<()> {
+    let file = place()?;
+    if !is_installed(&file)? {
+        return output::lines([format!("Nothing to remove: there is no {}", file.display())]);
+    }
+    fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?;
+    output::lines([format!("Removed {}", file.display())])
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_shim_has_the_crates_version() {
+        assert!(super::SHIM.contains(concat!("\n_nixkeep_version=", env!("CARGO_PKG_VERSION"), "\n")));
+    }
+}

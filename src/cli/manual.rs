@@ -1,0 +1,44 @@
+//! `nixkeep completions` and `nixkeep man`
+
+use anyhow::Result;
+use clap::{Command, CommandFactory};
+use clap_complete::Shell;
+use clap_mangen::Man;
+
+use super::args::Cli;
+use crate::util;
+
+pub fn completions(shell: Shell) -> Result<()> {
+    let mut text = vec![];
+    clap_complete::generate(shell, &mut Cli::command(), "nixkeep", &mut text);
+    util::print(text)
+}
+
+/// One page, with a section for each command.
+pub fn man() -> Result<()> {
+    let (mut command, mut page) = (Cli::command().disable_help_subcommand(true), vec![]);
+    command.build();
+    let man = Man::new(command.clone());
+    man.render_title(&mut page)?;
+    man.render_name_section(&mut page)?;
+    man.render_synopsis_section(&mut page)?;
+    man.render_description_section(&mut page)?;
+    man.render_options_section(&mut page)?;
+    page.extend(b".SH COMMANDS\n");
+    command.get_subcommands_mut().for_each(|command| describe(command, &mut page));
+    page.extend(include_bytes!("manual.roff"));
+    util::print(page)
+}
+
+fn describe(command: &mut Command, page: &mut Vec<u8>) {
+    if command.has_subcommands() {
+        return command.get_subcommands_mut().for_each(|command| describe(command, page));
+    }
+    let help = command.render_long_help().to_string();
+    let mut section = clap_mangen::roff::Roff::new();
+    section.control("SS", [command.get_bin_name().unwrap_or_default()]).control("nf", []);
+    for line in help.lines() {
+        section.text([clap_mangen::roff::roman(line)]);
+    }
+    page.extend(section.control("fi", []).to_roff().bytes());
+}

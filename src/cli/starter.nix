@@ -1,0 +1,7 @@
+{
+  pkgs ? import <nixpkgs> { },
+}:
+pkgs.mkShell {
+  # The tools that this project needs.
+  packages = [ pkgs.hello ];
+}

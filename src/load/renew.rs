@@ -1,0 +1,200 @@
+//! A miss: lock, evaluate, root, commit.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::attempt::{self, Attempt};
+use super::context::Load;
+use super::lookup::{self, Stale};
+use super::outcome::{Outcome, Shell, State};
+use super::{hit, prune};
+use crate::cache::{Failure, Generation, Lock, Manifest, Slot};
+use crate::direnv::log;
+use crate::nix::{Diff, Environment, Nix, Progress, StorePath};
+use crate::util::{self, Digest};
+
+/// A lock that is held for less than this many turns is held for upkeep, which is not worth a word.
+const QUIET_TURNS: usize = 5;
+/// A smaller copy of the project is not worth a Nix process to let go of.
+const LARGE_SOURCE_BYTES: u64 = 1 << 20;
+
+/// `None` if it was interrupted.
+pub fn renew(load: &Load, stale: Stale) -> Option<Outcome> {
+    let announce = |turn: usize| {
+        if turn == QUIET_TURNS {
+            log::status("waiting for the evaluation that another process has started");
+        }
+    };
+    let lock = match load.wait_for(Slot::try_lock, announce) {
+        Ok(lock) => lock?,
+        Err(error) => return evaluate(load, stale, Err(error)),
+    };
+    load.slot.clear_unfinished(&lock);
+
+    // Whoever had the lock may have done the work.
+    let (stamp, mut observer) = (load.slot.stamp(), load.observer());
+    let stale = match lookup::look_up(load, &mut observer, 1).into_hit() {
+        Ok(hit) => return Some(Outcome { stamp, is_eventful: true, ..hit.keep(load, observer) }),
+        Err(stale) => stale,
+    };
+    if let Some(failure) = standing_failure(load).filter(|failure| failure.ended > load.began) {
+        log::raw(load.slot.problems());
+        return Some(Outcome { stamp, ..Outcome::last_good(State::Failed, load).watching(failure.inputs) });
+    }
+    let adopted = (!stale.reason.is_demand() && load.forced.is_none()).then(|| hit::adopt(load, &lock)).flatten();
+    let outcome = adopted.or_else(|| evaluate(load, stale, Ok(&lock)))?;
+    Some(Outcome { stamp: outcome.stamp.or(stamp), ..outcome })
+}
+
+/// The last failure, if nothing has changed since.
+pub fn standing_failure(load: &Load) -> Option<Failure> {
+    let mut failure = load.slot.failure().filter(|failure| failure.settled)?;
+    lookup::check_inputs(load, &mut failure.inputs, &mut load.observer(), 1).ok()?;
+    load.entries().touched_since(&failure.entries, &load.site.anchor).is_none().then_some(failure)
+}
+
+/// Without the `lock`, the user still gets a shell.
+fn evaluate(load: &Load, stale: Stale, lock: Result<&Lock>) -> Option<Outcome> {
+    let build_logs = load.request.has_flag("-L") || load.request.has_flag("--print-build-logs");
+    let mut progress = Progress::new(load.slot.create_log(), build_logs);
+    progress.say(&format!("evaluating: {}", stale.reason.line(load)));
+
+    let last = stale.last.as_ref().map(|generation| &generation.manifest);
+    let is_demanded = stale.reason.is_demand() || load.forced.is_some();
+    let mut run = |temp: Option<&Path>| {
+        let profile = temp.map(|dir| dir.join("profile"));
+        let attempt =
+            attempt::run(load, last.map(|last| &last.inputs), profile.as_deref(), is_demanded, &mut progress)?;
+        Some((attempt, progress.problems()))
+    };
+    let mut storage = lock.and_then(|lock| Ok((lock, load.slot.temp_dir(lock)?)));
+    let temp = storage.as_ref().ok().map(|(_, temp)| temp.path().to_owned());
+    let (mut attempt, problems) = run(temp.as_deref())?;
+    if attempt.built.is_none() && temp.as_deref().is_some_and(|temp| problems.contains(&*temp.to_string_lossy())) {
+        storage = Err(anyhow::anyhow!("Nix cannot write there"));
+        attempt = run(None)?.0;
+    } else if attempt.built.is_some() && !attempt.trace.sources.iter().all(StorePath::exists) {
+        // A collection ran just now. The origins were there a moment ago, and later they may not be.
+        attempt = Some(run(temp.as_deref())?.0).filter(|again| again.built.is_some()).unwrap_or(attempt);
+    }
+
+    let Some((path, environment)) = attempt.built.take() else {
+        return Some(fail(load, attempt, &progress, storage.is_ok()));
+    };
+    let mut manifest = manifest(load, path, &mut attempt, last);
+    let mut outcome = Outcome {
+        witnesses: attempt.witnesses,
+        is_overtaken: !manifest.settled,
+        has_evaluated: true,
+        ..Outcome::new(State::Fresh)
+    };
+    if let Some(probe) = attempt.unsettled.filter(|_| !manifest.settled) {
+        log::status(format!(
+            "{} changed while Nix was evaluating, so the next load evaluates again",
+            probe.describe(&load.site.cwd)
+        ));
+        outcome.state = State::Stale;
+    }
+    let previous = last.and_then(|last| Environment::read(&last.environment).ok());
+    if let Some(changes) = previous.and_then(|previous| Diff::between(&previous, &environment).short()) {
+        progress.say(&changes);
+    }
+
+    let committed = storage.and_then(|(lock, _profile)| {
+        let nix = Nix::find()?;
+        set_large_source_apart(&mut manifest, &attempt.trace.only_src, &nix);
+        let generation = Generation::commit(&load.slot, manifest.clone(), &nix, lock)?;
+        prune::after_commit(load, &generation, is_demanded, lock);
+        Ok(())
+    });
+    match committed {
+        Ok(()) => {
+            outcome.stamp = (stale.reason.is_shared() && !load.is_worker).then(|| load.slot.wake_shells()).flatten();
+            progress.say("Renewed cache");
+        }
+        Err(error) => {
+            let place = load.show(load.slot.cache());
+            progress
+                .complain(&format!("cannot store the shell in {place}, so the next load evaluates again: {error:#}"));
+            if load.is_worker {
+                load.slot.record_problems(&progress.problems());
+                let (entries, inputs) = (manifest.entries, manifest.inputs.clone());
+                load.slot.record_failure(&Failure { ended: util::now(), settled: true, shown: false, entries, inputs });
+            }
+        }
+    }
+    outcome.shell = Some(Shell { environment: manifest.environment, redirects: manifest.redirects });
+    Some(outcome.watching(manifest.inputs))
+}
+
+fn manifest(load: &Load, environment: StorePath, attempt: &mut Attempt, last: Option<&Manifest>) -> Manifest {
+    // Two evaluations that agree settle it, so that a wrong clock cannot cause one at every prompt.
+    let agrees = |last: &Manifest| {
+        !last.settled
+            && *last.original.as_ref().unwrap_or(&last.environment) == environment
+            && last.inputs.digest() == attempt.inputs.digest()
+    };
+    Manifest {
+        request: load.request.id(),
+        built: attempt.began,
+        settled: attempt.unsettled.is_none() || last.is_some_and(agrees),
+        sources: attempt.trace.sources.iter().cloned().collect(),
+        original: None,
+        redirects: std::mem::take(&mut attempt.redirects),
+        folder: load.folder(),
+        rooted_at: Digest::default(),
+        entries: std::mem::take(&mut attempt.entries),
+        inputs: std::mem::take(&mut attempt.inputs),
+        environment,
+    }
+}
+
+fn fail(load: &Load, attempt: Attempt, progress: &Progress, can_store: bool) -> Outcome {
+    let settled = attempt.unsettled.is_none();
+    let failure = Failure {
+        ended: util::now(),
+        settled,
+        shown: !load.is_worker,
+        entries: attempt.entries,
+        inputs: attempt.inputs,
+    };
+    // The same failure twice is settled, as two evaluations that agree are.
+    let repeats = load.slot.failure().is_some_and(|last| last.inputs.digest() == failure.inputs.digest());
+    let failure = Failure { settled: settled || repeats, ..failure };
+    if can_store {
+        load.slot.record_problems(&progress.problems());
+        load.slot.record_failure(&failure);
+        load.register();
+    }
+    let outcome = Outcome {
+        witnesses: attempt.witnesses,
+        is_overtaken: !failure.settled,
+        ..Outcome::last_good(State::Failed, load)
+    };
+    outcome.watching(failure.inputs)
+}
+
+/// Gives a large `src` a root of its own, which the generation loses when a newer one comes.
+fn set_large_source_apart(manifest: &mut Manifest, copies: &[StorePath], nix: &Nix) {
+    let (mut bytes, mut pending) = (0, copies.iter().map(|copy| copy.as_path().to_owned()).collect::<Vec<_>>());
+    while let Some(path) = pending.pop().filter(|_| bytes < LARGE_SOURCE_BYTES) {
+        let Ok(meta) = fs::symlink_metadata(&path) else { continue };
+        bytes += meta.len().max(4096);
+        pending.extend(
+            meta.is_dir()
+                .then(|| fs::read_dir(&path).ok())
+                .flatten()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path()),
+        );
+    }
+    if bytes >= LARGE_SOURCE_BYTES
+        && let Ok(copy) = nix.copy_without(&manifest.environment, copies)
+    {
+        manifest.original = Some(std::mem::replace(&mut manifest.environment, copy));
+    }
+}

@@ -1,0 +1,85 @@
+//! A dev shell as Nix stores it: JSON in a store path.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use super::StorePath;
+
+#[derive(Deserialize, Debug, PartialEq)]
+#[serde(tag = "type", content = "value", rename_all = "lowercase")]
+pub enum Variable {
+    Exported(String),
+    Var(String),
+    Array(Vec<String>),
+    Associative(BTreeMap<String, String>),
+    /// Read-only or integer, say. Nix leaves these out of its script.
+    #[serde(other)]
+    Unknown,
+}
+
+impl Variable {
+    pub fn scalar(&self) -> Option<&str> {
+        match self {
+            Self::Exported(value) | Self::Var(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// The value, or each element.
+    pub fn texts(&self) -> Vec<&str> {
+        match self {
+            Self::Array(items) => items.iter().map(String::as_str).collect(),
+            Self::Associative(table) => table.values().map(String::as_str).collect(),
+            other => other.scalar().into_iter().collect(),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+pub struct Environment {
+    pub variables: BTreeMap<String, Variable>,
+    /// Left as JSON strings: most are never needed.
+    #[serde(rename = "bashFunctions", default)]
+    functions: BTreeMap<String, Box<RawValue>>,
+}
+
+impl Environment {
+    pub fn read(path: &StorePath) -> Result<Self> {
+        let context = || format!("cannot read the environment in {}", path.as_str());
+        Self::parse(&std::fs::read_to_string(path.as_path()).with_context(context)?).with_context(context)
+    }
+
+    pub fn parse(json: &str) -> Result<Self> {
+        Ok(serde_json::from_str(json)?)
+    }
+
+    pub fn scalar(&self, name: &str) -> Option<&str> {
+        self.variables.get(name)?.scalar()
+    }
+
+    pub fn function_names(&self) -> impl Iterator<Item = &str> {
+        self.functions.keys().map(String::as_str)
+    }
+
+    /// What stands between the function's braces.
+    pub fn function(&self, name: &str) -> Option<Cow<'_, str>> {
+        serde_json::from_str(self.functions.get(name)?.get()).ok()
+    }
+
+    /// The name and store path of each output of the shell's derivation.
+    pub fn outputs(&self) -> Vec<(&str, &str)> {
+        match self.variables.get("outputs") {
+            Some(Variable::Associative(table)) => {
+                table.iter().map(|(name, path)| (name.as_str(), path.as_str())).collect()
+            }
+            Some(names) => (names.texts().into_iter().flat_map(str::split_whitespace))
+                .filter_map(|name| Some((name, self.scalar(name)?)))
+                .collect(),
+            None => vec![],
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Draws indicatif's lines below the cursor and leaves the cursor where it was.
+//!
+//! Others write to the same terminal meanwhile: direnv says that the load is taking a while, and ssh
+//! asks for a passphrase. Drawing in the usual way would erase their text or leave ours behind.
+
+use std::io::{self, Write};
+use std::sync::Mutex;
+
+use console::{Term, truncate_str};
+use indicatif::TermLike;
+
+const ERASE_FROM_CURSOR: &str = "\x1b[J";
+/// One line down in the same column, scrolling if need be.
+const DOWN: &str = "\x1bD";
+const SAVE_CURSOR: &str = "\x1b7";
+const RESTORE_CURSOR: &str = "\x1b8";
+
+/// Holds the frame that is being drawn.
+#[derive(Debug, Default)]
+pub struct Screen(Mutex<String>);
+
+impl TermLike for Screen {
+    /// Wide enough that indicatif never wraps a line: `flush` cuts them to size.
+    fn width(&self) -> u16 {
+        1000
+    }
+
+    fn write_line(&self, text: &str) -> io::Result<()> {
+        self.write_str(&format!("{text}\n"))
+    }
+
+    fn write_str(&self, text: &str) -> io::Result<()> {
+        self.0.lock().map(|mut frame| frame.push_str(text)).map_err(|_| io::ErrorKind::Other.into())
+    }
+
+    fn flush(&self) -> io::Result<()> {
+        let frame = self.0.lock().map(|mut frame| std::mem::take(&mut *frame)).unwrap_or_default();
+        let lines: Vec<&str> = frame.lines().map(str::trim_end).filter(|line| !line.is_empty()).collect();
+        let mut text = String::from(ERASE_FROM_CURSOR);
+        if !lines.is_empty() {
+            let width = usize::from(Term::stderr().size().1).max(2) - 1;
+            text += &format!("{}\x1b[{}A{SAVE_CURSOR}", DOWN.repeat(lines.len()), lines.len());
+            for line in lines {
+                text += &format!("{DOWN}\r{}", truncate_str(line.trim_start_matches('\r'), width, "…"));
+            }
+            text += RESTORE_CURSOR;
+        }
+        io::stderr().write_all(text.as_bytes())
+    }
+
+    fn clear_line(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_up(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_down(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_right(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_left(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,68 @@
+//! Store paths.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use serde::{Deserialize, Serialize};
+
+use crate::util;
+
+const HASH_LENGTH: usize = 32;
+
+pub fn store_dir() -> &'static str {
+    static DIR: LazyLock<String> = LazyLock::new(|| {
+        let set = util::variable("NIX_STORE_DIR").or_else(|| util::variable("NIX_STORE"));
+        set.map_or("/nix/store".into(), |dir| dir.trim_end_matches('/').into())
+    });
+    &DIR
+}
+
+/// An entry at the top of the store: `STORE/HASH-NAME`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct StorePath(String);
+
+impl StorePath {
+    /// Splits text that starts with a store path into it and the rest.
+    pub fn split(text: &str) -> Option<(Self, &str)> {
+        let base = text.strip_prefix(store_dir())?.strip_prefix('/')?;
+        let in_name = |letter: char| letter.is_ascii_alphanumeric() || "+-._?=".contains(letter);
+        let rest = base.trim_start_matches(in_name);
+        let (hash, name) = base[..base.len() - rest.len()].split_once('-')?;
+        let path = &text[..text.len() - rest.len()];
+        (hash.len() == HASH_LENGTH && !name.is_empty()).then(|| (Self(path.into()), rest))
+    }
+
+    /// The store path that is or holds `path`.
+    pub fn holding(path: &Path) -> Option<Self> {
+        Some(Self::split(&path.to_string_lossy())?.0)
+    }
+
+    /// Every store path in `text`, each with the text that follows it.
+    pub fn find_all(text: &str) -> impl Iterator<Item = (Self, &str)> {
+        memchr::memmem::find_iter(text.as_bytes(), store_dir()).filter_map(|at| Self::split(text.get(at..)?))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn as_path(&self) -> &Path {
+        Path::new(&self.0)
+    }
+
+    pub fn exists(&self) -> bool {
+        self.as_path().symlink_metadata().is_ok()
+    }
+
+    pub fn name(&self) -> &str {
+        let base = self.0.rsplit('/').next().unwrap_or_default();
+        base.split_once('-').map_or(base, |(_, name)| name)
+    }
+
+    /// By Nix's rule: the version starts after the first dash that no letter follows.
+    pub fn name_and_version(&self) -> (&str, &str) {
+        let name = self.name().trim_end_matches(".drv");
+        let starts_version = |&(at, _): &(usize, &str)| !name[at + 1..].starts_with(char::is_alphabetic);
+        name.match_indices('-').find(starts_version).map_or((name, ""), |(at, _)| (&name[..at], &name[at + 1..]))
+    }
+}

@@ -1,0 +1,112 @@
+//! Reading and writing files where anything may be lying in wait: a FIFO, a symlink, a crash.
+
+use std::fs::{self, File, Metadata, OpenOptions, Permissions};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+
+use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps};
+
+use super::{SECOND, Time};
+
+/// Names that begin so are unfinished work, which a later load clears.
+pub const TEMP_PREFIX: &str = "tmp-";
+
+/// Opens a regular file for reading. Never waits, as opening a FIFO would.
+pub fn open(path: &Path) -> io::Result<File> {
+    let file = OpenOptions::new().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)?;
+    match file.metadata()?.is_file() {
+        true => Ok(file),
+        false => Err(io::Error::other("not a regular file")),
+    }
+}
+
+/// A regular file's bytes, if there are at most `limit`.
+pub fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let file = open(path)?;
+    let size = file.metadata()?.len();
+    if size > limit {
+        return Err(io::Error::other("too large"));
+    }
+    let mut bytes = Vec::with_capacity(size as usize + 1);
+    file.take(limit).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// Opens or creates a file of ours. Whatever else has its name is removed, never followed.
+pub fn open_own(path: &Path) -> io::Result<File> {
+    if fs::symlink_metadata(path).is_ok_and(|meta| !meta.is_file()) {
+        remove(path)?;
+    }
+    let flags = (OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32;
+    OpenOptions::new().read(true).write(true).create(true).truncate(false).custom_flags(flags).open(path)
+}
+
+/// Creates a folder of ours. Whatever else has its name is removed, never followed.
+pub fn create_own_dir(path: &Path) -> io::Result<()> {
+    if fs::symlink_metadata(path).is_ok_and(|meta| !meta.is_dir()) {
+        fs::remove_file(path)?;
+    }
+    fs::create_dir_all(path)
+}
+
+/// Whether `path` is a folder itself, and no symlink to one.
+pub fn is_real_dir(path: &Path) -> bool {
+    fs::symlink_metadata(path).is_ok_and(|meta| meta.is_dir())
+}
+
+pub fn remove(path: &Path) -> io::Result<()> {
+    if is_real_dir(path) { fs::remove_dir_all(path) } else { fs::remove_file(path) }
+}
+
+/// Replaces a file in one step, so that readers and crashes see the old bytes or the new.
+/// A crash may leave a file in `temp_dir`.
+pub fn replace(path: &Path, temp_dir: &Path, bytes: &[u8], mtime: Option<Time>) -> io::Result<()> {
+    let mut file = tempfile::Builder::new()
+        .prefix(TEMP_PREFIX)
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(temp_dir)?;
+    file.write_all(bytes)?;
+    if let Some(mtime) = mtime {
+        file.as_file().set_modified(super::system_time(mtime))?;
+    }
+    if is_real_dir(path) {
+        fs::remove_dir_all(path)?;
+    }
+    file.persist(path)?;
+    Ok(())
+}
+
+/// Sets the mtime of a file, or of a symlink itself.
+pub fn set_mtime(path: &Path, time: Time) -> io::Result<()> {
+    let time = Timespec { tv_sec: time / SECOND, tv_nsec: (time % SECOND) as _ };
+    let times = Timestamps { last_access: time, last_modification: time };
+    Ok(rustix::fs::utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW)?)
+}
+
+pub fn is_writable(path: &Path) -> bool {
+    rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_ok()
+}
+
+pub fn mtime(meta: &Metadata) -> Time {
+    meta.mtime().saturating_mul(SECOND).saturating_add(meta.mtime_nsec())
+}
+
+/// When the file or its metadata last changed. Unlike the mtime, no program can set it.
+pub fn ctime(meta: &Metadata) -> Time {
+    meta.ctime().saturating_mul(SECOND).saturating_add(meta.ctime_nsec())
+}
+
+pub fn birth(meta: &Metadata) -> Option<Time> {
+    meta.created().ok().map(super::time_of).filter(|&time| time != 0)
+}
+
+/// A number that changes with every write to the file. Never 0.
+pub fn fingerprint(meta: &Metadata) -> u64 {
+    let fields = [meta.ino(), meta.len(), meta.mode().into(), mtime(meta) as u64, ctime(meta) as u64];
+    let mut bytes = [0; 40];
+    for (chunk, field) in bytes.chunks_exact_mut(8).zip(fields) {
+        chunk.copy_from_slice(&field.to_le_bytes());
+    }
+    blake3::hash(&bytes).as_bytes().first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes)) | 1
+}

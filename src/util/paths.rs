@@ -1,0 +1,136 @@
+//! Paths as text, as JSON, and through symlinks.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+
+/// More than the kernel follows.
+const MAX_SYMLINKS: usize = 64;
+
+/// `path` without `.` and `..`, by its text alone, which is how Nix reads a path literal.
+pub fn normalize(path: &Path) -> PathBuf {
+    let mut clean = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir => drop(clean.pop()),
+            other => clean.push(other),
+        }
+    }
+    clean
+}
+
+/// `base/rest`, with no trailing slash when `rest` is empty.
+pub fn join(base: &Path, rest: &Path) -> PathBuf {
+    if rest.as_os_str().is_empty() { base.to_owned() } else { base.join(rest) }
+}
+
+/// `path` without symlinks, if it exists.
+pub fn physical(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| normalize(path))
+}
+
+/// What Nix makes of `base + text`.
+pub fn append(base: &Path, text: &str) -> PathBuf {
+    let mut path = base.as_os_str().to_owned();
+    path.push(text);
+    normalize(Path::new(&path))
+}
+
+/// The way from the folder `from` to `to`. Both are absolute and normal.
+pub fn relative(from: &Path, to: &Path) -> PathBuf {
+    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
+    let up = from.components().skip(shared).map(|_| Component::ParentDir);
+    up.chain(to.components().skip(shared)).collect()
+}
+
+/// `path` for a message: from `here` if it is inside, and with no control characters.
+pub fn show(path: &Path, here: &Path) -> String {
+    let text = path.strip_prefix(here).unwrap_or(path).to_string_lossy();
+    if text.is_empty() { ".".into() } else { text.replace(char::is_control, "?") }
+}
+
+/// Where a path leads, and the symlinks on the way.
+#[derive(Clone, Debug, Default)]
+pub struct Resolved {
+    /// Free of symlinks, unless `looped`. It need not exist.
+    pub path: PathBuf,
+    pub links: Vec<PathBuf>,
+    pub looped: bool,
+}
+
+/// Follows symlinks, and remembers the folders that it has been through.
+#[derive(Default)]
+pub struct Resolver(HashMap<PathBuf, Resolved>);
+
+impl Resolver {
+    /// `path` is absolute.
+    pub fn resolve(&mut self, path: &Path) -> Resolved {
+        let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else {
+            return follow(Resolved::default(), path);
+        };
+        let parent = self.0.entry(parent.to_owned()).or_insert_with(|| follow(Resolved::default(), parent));
+        follow(parent.clone(), Path::new(name))
+    }
+}
+
+fn follow(mut at: Resolved, rest: &Path) -> Resolved {
+    for component in rest.components() {
+        match component {
+            _ if at.looped => break,
+            Component::CurDir => {}
+            Component::ParentDir => drop(at.path.pop()),
+            Component::Normal(name) => {
+                at.path.push(name);
+                let Ok(target) = fs::read_link(&at.path) else { continue };
+                at.links.push(at.path.clone());
+                at.looped = at.links.len() > MAX_SYMLINKS;
+                if !at.looped {
+                    at.path.pop();
+                    at = follow(at, &target);
+                }
+            }
+            root => at.path.push(root),
+        }
+    }
+    at
+}
+
+/// For `#[serde(with)]`: a path is a string, or an array of bytes where it is not UTF-8.
+pub mod json {
+    use std::ffi::OsStr;
+    use std::os::unix::ffi::OsStrExt;
+    use std::path::{Path, PathBuf};
+
+    use serde::{Deserializer, Serializer, de};
+
+    pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+        match path.to_str() {
+            Some(text) => serializer.serialize_str(text),
+            None => serializer.serialize_bytes(path.as_os_str().as_bytes()),
+        }
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
+        deserializer.deserialize_any(Visitor)
+    }
+
+    struct Visitor;
+
+    impl<'de> de::Visitor<'de> for Visitor {
+        type Value = PathBuf;
+
+        fn expecting(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+            out.write_str("a path")
+        }
+
+        fn visit_str<E>(self, text: &str) -> Result<PathBuf, E> {
+            Ok(text.into())
+        }
+
+        fn visit_seq<A: de::SeqAccess<'de>>(self, bytes: A) -> Result<PathBuf, A::Error> {
+            let bytes: Vec<u8> = de::Deserialize::deserialize(de::value::SeqAccessDeserializer::new(bytes))?;
+            Ok(OsStr::from_bytes(&bytes).into())
+        }
+    }
+}
