@@ -1,5 +1,6 @@
 //! One result of a request: its manifest and its GC roots.
 
+use std::collections::HashSet;
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ use crate::nix::{Nix, StorePath};
 use crate::util::{self, Digest, Time, files};
 
 pub(super) const PREFIX: &str = "gen-";
+const ROOT: &str = "root";
 const MANIFEST: &str = "manifest.json";
 /// Marks a generation that a forced evaluation of the same inputs has replaced.
 const SUPERSEDED: &str = "superseded";
@@ -43,8 +45,8 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    /// In the order of the links `root`, `root-1`, …
-    pub fn roots(&self) -> Vec<StorePath> {
+    /// The environment is first.
+    fn roots(&self) -> Vec<StorePath> {
         [&self.environment].into_iter().chain(&self.sources).chain(&self.original).cloned().collect()
     }
 }
@@ -86,23 +88,23 @@ impl Stored {
         files::open_own(&self.dir.join(SUPERSEDED)).map(drop)
     }
 
+    /// Each root, and the store path that it names. Nix numbers them in an order of its own.
+    fn links(&self) -> Vec<(PathBuf, Option<StorePath>)> {
+        let entries = fs::read_dir(&self.dir).into_iter().flatten().flatten();
+        let links = entries.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(ROOT.as_bytes()));
+        let target = |link: &Path| StorePath::holding(&fs::read_link(link).ok()?);
+        links.map(|entry| (entry.path(), target(&entry.path()))).collect()
+    }
+
     /// The store paths that its links keep alive, whatever the manifest says.
     pub fn linked(&self) -> Vec<StorePath> {
-        let links = fs::read_dir(&self.dir).into_iter().flatten().flatten();
-        links
-            .filter_map(|link| StorePath::holding(&fs::read_link(link.path()).ok()?))
-            .filter(StorePath::exists)
-            .collect()
+        self.links().into_iter().filter_map(|(_, target)| target).filter(StorePath::exists).collect()
     }
 
     /// The manifest goes first, so that no generation is ever without its roots.
     pub fn remove(&self, _: &Lock) -> io::Result<()> {
         files::remove(&self.dir.join(MANIFEST))?;
         fs::remove_dir_all(&self.dir)
-    }
-
-    fn link(&self, number: usize) -> PathBuf {
-        self.dir.join(if number == 0 { "root".into() } else { format!("root-{number}") })
     }
 }
 
@@ -134,19 +136,16 @@ impl Generation {
     /// Registers the roots with Nix, for what is still in the store, and saves the manifest.
     pub fn root(&mut self, nix: &Nix) -> Result<()> {
         let manifest = &mut self.manifest;
-        for number in 0..manifest.roots().len() {
-            let link = self.stored.link(number);
-            // Nix replaces only links into the store.
-            if fs::read_link(&link).ok().and_then(|target| StorePath::holding(&target)).is_none() {
-                files::remove(&link).ok();
-            }
+        // Nix replaces only links into the store.
+        for (link, _) in self.stored.links().into_iter().filter(|(_, target)| target.is_none()) {
+            files::remove(&link).ok();
         }
         // A collection may take a source at any moment until this has succeeded.
         loop {
             manifest.sources.retain(StorePath::exists);
             manifest.original = manifest.original.take().filter(StorePath::exists);
             let roots = manifest.roots();
-            match nix.add_roots(&self.stored.link(0), &roots) {
+            match nix.add_roots(&self.stored.dir.join(ROOT), &roots) {
                 Ok(()) => break,
                 Err(error) if roots.len() == 1 => return Err(error),
                 Err(_) if roots[1..].iter().all(StorePath::exists) => {
@@ -161,13 +160,12 @@ impl Generation {
 
     /// Keeps the roots young for tools that age them by mtime. Returns whether all are in order.
     pub fn refresh_roots(&self) -> bool {
-        let (roots, now) = (self.manifest.roots(), util::now());
-        let is_linked = |(number, path): (usize, &StorePath)| {
-            let link = self.stored.link(number);
+        let (mut missing, now) = (HashSet::<StorePath>::from_iter(self.manifest.roots()), util::now());
+        for (link, target) in self.stored.links() {
             files::set_mtime(&link, now).ok();
-            fs::read_link(link).is_ok_and(|target| target == path.as_path())
-        };
-        self.manifest.rooted_at == path_digest(&self.stored.dir) && roots.iter().enumerate().all(is_linked)
+            target.map(|target| missing.remove(&target));
+        }
+        missing.is_empty() && self.manifest.rooted_at == path_digest(&self.stored.dir)
     }
 
     /// Later than every other generation's last use, even if the clock has been set back.
@@ -200,9 +198,11 @@ impl Generation {
 
     /// Stops keeping the copy of the project that is the shell's `src`.
     pub fn release_source(&mut self, _: &Lock) {
-        let last = self.stored.link(self.manifest.roots().len() - 1);
-        if self.manifest.original.take().is_some() && (self.is_copy || self.save(self.stored.last_used).is_ok()) {
-            fs::remove_file(last).ok();
+        let Some(original) = self.manifest.original.take() else { return };
+        if self.is_copy || self.save(self.stored.last_used).is_ok() {
+            for (link, _) in self.stored.links().into_iter().filter(|(_, target)| target.as_ref() == Some(&original)) {
+                fs::remove_file(link).ok();
+            }
         }
     }
 }

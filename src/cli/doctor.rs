@@ -54,7 +54,10 @@ pub fn checks() -> Vec<Check> {
     match direnv::command::version() {
         Ok(version) => checks.push(Check::new("direnv", major_and_minor(&version) >= Some(MIN_DIRENV), version, fix)),
         Err(_) => {
-            return checks.into_iter().chain([Check::new("direnv", false, "not found, or does not run", fix)]).collect();
+            return checks
+                .into_iter()
+                .chain([Check::new("direnv", false, "not found, or does not run", fix)])
+                .collect();
         }
     }
     match direnv::command::ask(include_str!("doctor.sh")) {

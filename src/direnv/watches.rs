@@ -118,10 +118,9 @@ impl Watches {
         &self.list
     }
 
-    pub fn own_mut(&mut self) -> impl Iterator<Item = &mut Watch> {
-        let own = &self.own;
-        let entries = self.list.iter_mut().enumerate();
-        entries.filter(|(position, _)| Self::is_own(own, *position)).map(|(_, watch)| watch)
+    /// nixkeep's own, each with its position in `all`.
+    pub fn own_mut(&mut self) -> impl Iterator<Item = (usize, &mut Watch)> {
+        self.list.iter_mut().enumerate().filter(|(position, _)| Self::is_own(&self.own, *position))
     }
 
     /// Adds as many of `watches` as fit, from the front. Returns the value of DIRENV_WATCHES, and

@@ -48,6 +48,10 @@ impl Checkout {
 
     /// The files that say what is tracked: this checkout's index, and those of its submodules.
     pub fn index_files(&self) -> Vec<PathBuf> {
+        self.with_submodules().iter().map(|checkout| checkout.git_dir.join("index")).collect()
+    }
+
+    pub fn with_submodules(&self) -> Vec<Self> {
         let modules = self.root.join(".gitmodules");
         let modules = modules.is_file().then(|| fs::read_to_string(modules).ok()).flatten().unwrap_or_default();
         let paths = modules.lines().filter_map(|line| line.trim().strip_prefix("path")?.trim().strip_prefix('='));
@@ -56,8 +60,8 @@ impl Checkout {
         let inner =
             inner.filter(|path| path.file_name().is_some()).filter_map(|path| self.root.join(path).canonicalize().ok());
         let inner = inner.filter(|root| root.starts_with(&self.root) && *root != self.root);
-        let inner = inner.filter_map(|root| Self::at(&root)).flat_map(|module| module.index_files());
-        std::iter::once(self.git_dir.join("index")).chain(inner).collect()
+        let inner = inner.filter_map(|root| Self::at(&root)).flat_map(|module| module.with_submodules());
+        std::iter::once(self.clone()).chain(inner).collect()
     }
 
     /// The commit that `name` (`HEAD`, a branch, a tag or a full ref) stands for.

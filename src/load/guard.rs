@@ -21,23 +21,36 @@ fn fingerprint(path: &Path) -> String {
     fs::symlink_metadata(path).map_or(0, |meta| files::fingerprint(&meta)).to_string()
 }
 
-/// Wakes the shells of `slot` if one of `watches` is written to before direnv could tell.
-pub fn start(watches: &[Watch], slot: &Slot) {
-    let second = util::now() / SECOND;
-    // direnv itself writes its record of `allow`.
-    let is_at_risk =
-        |watch: &&Watch| watch.modtime == second && !watch::is_signal(Path::new(&watch.path)) && !watch.is_record();
-    let files = watches.iter().filter(is_at_risk).take(MAX_FILES);
-    let pairs: Vec<OsString> =
-        files.flat_map(|watch| [watch.path.clone().into(), fingerprint(Path::new(&watch.path)).into()]).collect();
-    if !pairs.is_empty() {
-        detach::spawn(
-            "guard",
-            [slot.dir.clone().into(), second.to_string().into()].into_iter().chain(pairs),
-            Stdio::null(),
-        )
-        .ok();
+/// The files at risk, each followed by its fingerprint.
+pub struct Guard {
+    second: i64,
+    pairs: Vec<[OsString; 2]>,
+}
+
+impl Guard {
+    pub fn new<'a>(watches: impl Iterator<Item = &'a Watch>) -> Self {
+        let second = util::now() / SECOND;
+        let files = watches.filter(|watch| is_at_risk(watch, second)).take(MAX_FILES);
+        let pair = |watch: &Watch| [watch.path.clone().into(), fingerprint(Path::new(&watch.path)).into()];
+        Self { second, pairs: files.map(pair).collect() }
     }
+
+    pub fn forget(&mut self, watch: &Watch) {
+        self.pairs.retain(|[path, _]| *path != *watch.path);
+    }
+
+    /// Wakes the shells of `slot` if one of the files is written to before direnv could tell.
+    pub fn start(self, slot: &Slot) {
+        if !self.pairs.is_empty() {
+            let head = [slot.dir.clone().into(), self.second.to_string().into()];
+            detach::spawn("guard", head.into_iter().chain(self.pairs.into_iter().flatten()), Stdio::null()).ok();
+        }
+    }
+}
+
+/// Whether direnv would miss a write to the file during `second`.
+pub fn is_at_risk(watch: &Watch, second: i64) -> bool {
+    watch.modtime == second && !watch::is_signal(Path::new(&watch.path)) && !watch.is_record()
 }
 
 /// `nixkeep hook guard SLOT SECOND [FILE FINGERPRINT]…`

@@ -62,7 +62,11 @@ pub fn load(words: &[OsString]) -> Result<Script> {
 }
 
 /// `None` if it was interrupted.
-fn miss(load: &Load, stale: Stale) -> Option<Outcome> {
+fn miss(load: &Load, mut stale: Stale) -> Option<Outcome> {
+    // An edit is seen now, whatever comes of it, so that undoing it will not pass for a touch.
+    if let Some(last) = &mut stale.last {
+        last.remember(load.entries().keeping_touches_since(&last.manifest.entries));
+    }
     match load.mode {
         Mode::Manual => Some(hold_back(load, &stale)),
         // Where the worker could not store its result, it would be of no use.

@@ -83,10 +83,7 @@ impl Outcome {
         let Some(mut generation) = stored.iter().filter_map(|stored| stored.open()).find(is_usable) else {
             return Self::new(state);
         };
-        // An edit is seen now, so that undoing it will not pass for a touch.
-        let entries = load.entries().keeping_touches_since(&generation.manifest.entries);
         if load.mode != Mode::Inspect {
-            generation.remember(entries);
             generation.refresh_roots();
             generation.mark_used(stored.first().map_or(0, |stored| stored.last_used), false);
         }

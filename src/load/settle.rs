@@ -10,8 +10,9 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::context::Load;
+use super::guard::Guard;
 use super::outcome::{Outcome, State};
-use super::{guard, prune, watch};
+use super::{prune, watch};
 use crate::cache::{Slot, Stored};
 use crate::direnv::watches::{Watch, Watches};
 use crate::inputs::Observer;
@@ -82,27 +83,45 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
 
     let mut script = Script::default();
     let (Some(mut watches), Some(first)) = (Watches::current(), notes.first()) else { return Ok(script) };
-    let written = |watch: &Watch| {
-        let meta = fs::symlink_metadata(&watch.path).ok().filter(|_| !watch::is_signal(Path::new(&watch.path)));
-        meta.filter(|meta| (first.ended - CLOCK_LAG..util::now() + SECOND).contains(&files::ctime(meta)))
-    };
-    if watches.all().iter().any(|watch| written(watch).is_some()) {
+    let since = first.ended - CLOCK_LAG;
+    // Both look at the files before their contents are checked, so that a later write is noticed.
+    let rewritten: Vec<Option<Watch>> = watches.all().iter().map(|watch| rewritten_since(watch, since)).collect();
+    let current = watches.all().iter().zip(&rewritten).map(|(old, new)| new.as_ref().unwrap_or(old));
+    let mut guard = Guard::new(current);
+
+    if rewritten.iter().any(Option::is_some) {
         let answers: Vec<Option<bool>> = notes.iter().map(Note::absorb_touches).collect();
-        let stamp = Watch::of(&first.slot().stamp_file());
         let is_habit = notes.iter().any(|note| note.was_rewritten);
-        for watch in watches.own_mut() {
-            let Some(meta) = written(watch) else { continue };
-            let replacement = match () {
-                () if answers.contains(&Some(false)) => Some(watch.clone().fired()),
-                () if answers.contains(&None) => None,
-                // Two terminals whose hooks rewrite a file at each load would wake each other for ever.
-                () if is_habit && meta.is_file() && !watch.path.ends_with("/index") => stamp.clone(),
-                () => Watch::of(Path::new(&watch.path)),
-            };
-            *watch = replacement.unwrap_or(watch.clone());
+        for (position, watch) in watches.own_mut() {
+            let Some(new) = rewritten[position].clone() else { continue };
+            if answers.contains(&Some(false)) {
+                *watch = new.fired();
+            } else if answers.contains(&None) {
+                // Nothing says whether the write matters, so the watch stays as it is.
+            } else if is_habit && restore_mtime(watch) {
+                guard.forget(watch);
+            } else {
+                *watch = new;
+            }
         }
         script.export("DIRENV_WATCHES", watches.encode());
     }
-    guard::start(watches.all(), &first.slot());
+    guard.start(&first.slot());
     Ok(script)
+}
+
+/// The watch as it would be now, if its file has been written to.
+fn rewritten_since(watch: &Watch, time: Time) -> Option<Watch> {
+    let path = Path::new(&watch.path);
+    let changed = files::ctime(&fs::symlink_metadata(path).ok().filter(|_| !watch::is_signal(path))?);
+    Watch::of(path).filter(|_| (time..util::now() + SECOND).contains(&changed))
+}
+
+/// For a file that a hook writes the same bytes to at every load. Two terminals would otherwise wake
+/// each other for ever.
+fn restore_mtime(watch: &Watch) -> bool {
+    let path = Path::new(&watch.path);
+    // Git reads meaning into its index's mtime.
+    let is_plain = path.is_file() && !path.is_symlink() && !path.ends_with("index");
+    is_plain && watch.modtime > 0 && files::set_mtime(path, watch.modtime.saturating_mul(SECOND)).is_ok()
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::context::Load;
+use super::guard;
 use super::outcome::{Outcome, State};
 use crate::direnv::watches::{MAX_ADDED, Watch, Watches};
 use crate::direnv::{self, log};
@@ -121,7 +122,7 @@ pub fn add(script: &mut Script, watches: Option<Watches>, load: &Load, outcome: 
         );
     }
     script.export("DIRENV_WATCHES", encoded).assign("_nixkeep_own_watches", watches.encode_own());
-    watches.all().iter().any(|watch| watch.modtime == load.began / SECOND && !is_signal(Path::new(&watch.path)))
+    watches.all().iter().any(|watch| guard::is_at_risk(watch, load.began / SECOND))
 }
 
 /// Whether a watched path is one of those that only pass a message.

@@ -33,7 +33,9 @@ fn a_miss_returns_at_once_and_every_terminal_gets_the_result() {
         assert_eq!(project.sh("nixkeep status --json").json()["requests"][0]["state"], "building");
         project.open_gate();
         finish(&project);
-        terminals.iter_mut().for_each(|terminal| drop(terminal.prompt().hit().has("V", "2")));
+        for terminal in &mut terminals {
+            terminal.prompt().hit().has("V", "2");
+        }
         assert_eq!(project.evaluations(), 2);
     });
 }

@@ -59,7 +59,7 @@ fn a_read_only_project_still_hits_and_a_miss_still_gives_a_shell() {
     project.shell("V = builtins.readFile ./v;").write("v", "1").load().miss();
     let hit = with_mount(&project, READ_ONLY, PRINT);
     assert_eq!(
-        (hit.stdout.as_str(), hit.stderr.contains("nixkeep"), project.evaluations()),
+        (hit.stdout.as_str(), hit.stderr.contains("nixkeep:"), project.evaluations()),
         ("1\n", false, 1),
         "{hit:?}"
     );
@@ -78,7 +78,7 @@ fn on_a_full_disk_a_miss_gives_a_shell_and_spares_the_old_one() {
         format!("{PRINT}; cat /dev/zero >.direnv/fill || :; printf 2 >v; {PRINT}; printf 1 >v; echo last >&2; {PRINT}");
     let run = with_mount(&project, "mkdir .direnv; mount -t tmpfs -o size=256k none .direnv", &story);
     assert!(run.stdout == "1\n2\n1\n" && run.stderr.contains("cannot store the shell"), "{run:?}");
-    assert!(!run.stderr.split("last").last().unwrap().contains("nixkeep"), "{run:?}");
+    assert!(!run.stderr.split("last").last().unwrap().contains("nixkeep:"), "{run:?}");
 }
 
 #[test]

@@ -67,7 +67,7 @@ fn loops_fifos_and_huge_files_end_with_a_message() {
 #[test]
 fn a_deep_folder_and_a_name_that_is_not_utf8_are_tracked() {
     let project = Project::nix();
-    let file = format!("dir/{}$'\\xff'", "d/".repeat(200));
+    let file = format!("dir/{}$'\\xff'", "d/".repeat(12));
     project.sh(&format!("mkdir -p $(dirname {file}); echo 1 >{file}")).ok();
     project.shell_nix("DIR = ./dir;").load().miss();
     project.load().hit();

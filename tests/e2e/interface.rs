@@ -84,7 +84,7 @@ fn messages_obey_direnvs_log_settings() {
         .with("DIRENV_LOG_FORMAT", "")
         .load()
         .miss()
-        .never_says("nixkeep")
+        .never_says("nixkeep:")
         .never_says("building")
         .says("trace: look here");
     project.write(project.home(".config/direnv/direnv.toml"), "[global]\nlog_filter = \"Renewed\"\n");

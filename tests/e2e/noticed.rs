@@ -45,7 +45,10 @@ fn a_sub_flake_and_a_relative_input() {
         .write("sub/v.nix", r#""1""#)
         .write("data/v", "a");
     let inputs = r#"inputs.sub.url = "path:./sub"; inputs.data = { url = "path:./data"; flake = false; };"#;
-    project.flake_with_inputs(inputs, r#"V = inputs.sub.v + builtins.readFile "${inputs.data}/v";"#).commit();
+    // Nix 2.26 gives such an input the path of the whole flake.
+    let file = if project.nix_is_at_least(26) && !project.nix_is_at_least(27) { "data/v" } else { "v" };
+    let attrs = format!(r#"V = inputs.sub.v + builtins.readFile "${{inputs.data}}/{file}";"#);
+    project.flake_with_inputs(inputs, &attrs).commit();
     let terminal = &mut project.terminal();
     terminal.prompt().miss().has("V", "1a");
     // Before 2.26, the lock file pins these like any other input.
@@ -277,6 +280,14 @@ fn a_file_in_a_submodule() {
     user.sh("nix --extra-experimental-features 'nix-command flakes' flake lock").ok();
     user.envrc("use flake '.?submodules=1'").commit().load().miss().has("V", "1");
     user.load().hit();
-    user.cd("module").write("v.nix", r#""2""#).commit();
+    user.cd("../module").write("v.nix", r#""2""#).commit();
+    user.sh("git -C module pull -q origin main").ok();
     user.commit().load().miss().has("V", "2");
+
+    if user.nix_is_at_least(27) {
+        user.flake_with_inputs("inputs.self.submodules = true;", "V = import ./module/v.nix;");
+        user.envrc("use flake").commit().load().miss().has("V", "2");
+        user.write("module/v.nix", r#""3""#).load().miss().has("V", "3");
+        user.write("module/v.nix", r#""4""#).load().miss().has("V", "4");
+    }
 }

@@ -120,7 +120,9 @@ fn two_terminals_go_quiet() {
             for _ in 0..2 {
                 terminals.iter_mut().for_each(|terminal| drop(terminal.prompt()));
             }
-            terminals.iter_mut().for_each(|terminal| drop(terminal.prompt().quiet()));
+            for terminal in &mut terminals {
+                terminal.prompt().quiet();
+            }
             assert_eq!(project.evaluations() - before, evaluations, "after {edit}");
         }
     });

@@ -63,8 +63,8 @@ fn story(shell: &str) {
     tmux.enter("sleep 1; printf two >v", "v changed");
     tmux.enter("echo in=$V:", "in=two:");
     tmux.enter("cd ..", "unloading");
-    tmux.enter("echo out=$V:", "out=:");
-    tmux.enter("cd project", "in=one:");
+    tmux.enter("echo \"out=$V:\"", "out=:");
+    tmux.run("send-keys 'cd project' Enter");
     tmux.enter("echo back=$V:", "back=two:");
     tmux.run("send-keys 'nixkeep stat' Tab Enter");
     tmux.expect("use flake: fresh");

@@ -17,6 +17,8 @@ pub use revision::RevisionUses;
 
 /// Stands for a part of a path or name that is computed. No Nix string can hold it.
 pub const WILD: char = '\0';
+/// Parsing and walking deeply nested Nix recurses. Only the pages that are used cost memory.
+pub const STACK_BYTES: usize = 256 << 20;
 /// Larger files get the fallback.
 const MAX_PARSED_BYTES: usize = 4 << 20;
 
@@ -90,7 +92,7 @@ pub struct Origin<'a> {
 }
 
 /// Adds what `source` reveals to `findings`. Returns false if it had to guess, as the text did not parse.
-/// Deep nesting recurses, so this needs a large stack.
+/// It needs a stack of `STACK_BYTES`.
 pub fn scan(source: &[u8], origin: &Origin, findings: &mut Findings) -> bool {
     let text = String::from_utf8_lossy(source);
     let text = text.trim_start_matches('\u{feff}');

@@ -15,7 +15,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 
-use super::scan::WILD;
+use super::scan::{STACK_BYTES, WILD};
 use super::{Kind, Observer, Probe};
 use crate::nix::{Environment, Evidence, StorePath, pins};
 use crate::request::Request;
@@ -28,8 +28,6 @@ use reads::Reads;
 use sources::Sources;
 use trees::Trees;
 
-/// Parsing and walking deeply nested Nix recurses. Only the pages that are used cost memory.
-const STACK_BYTES: usize = 256 << 20;
 /// These differ from load to load, so a name that is only a guess is never one of them.
 const FLEETING_VARIABLES: [&str; 4] = ["_", "OLDPWD", "SHLVL", "PATH"];
 

@@ -1,6 +1,6 @@
 //! Turns what the scan found into probes.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -17,10 +17,11 @@ const MEMBER_DEPTH: usize = 3;
 
 /// A folder that some code was given.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Handed {
-    pub dir: PathBuf,
+struct Handed {
+    dir: PathBuf,
     name: Option<String>,
-    pub is_source: bool,
+    is_source: bool,
+    has_manifests: bool,
 }
 
 pub struct Reads<'a> {
@@ -30,7 +31,8 @@ pub struct Reads<'a> {
     blind: HashSet<Role>,
     /// The evaluated files that a path in the text accounts for.
     named: HashSet<PathBuf>,
-    with_manifests: HashSet<PathBuf>,
+    /// The folders that have been searched for manifests, and whether they had any.
+    with_manifests: HashMap<PathBuf, bool>,
     handed: BTreeSet<Handed>,
     /// The files and folders that are named as part of a `src`.
     in_source: HashSet<PathBuf>,
@@ -53,7 +55,12 @@ impl<'a> Reads<'a> {
         let inputs = out.trees.inputs.relative.iter().map(|input| &input.dir);
         let inputs =
             inputs.chain(out.trees.live.iter().map(|tree| &tree.root)).filter(|dir| !out.is_whole_project(dir));
-        reads.handed.extend(inputs.map(|dir| Handed { dir: dir.clone(), name: None, is_source: false }));
+        reads.handed.extend(inputs.map(|dir| Handed {
+            dir: dir.clone(),
+            name: None,
+            is_source: false,
+            has_manifests: false,
+        }));
         let libraries = if reads.handed.is_empty() { vec![] } else { sources.library_findings().uses };
         let (first, second): (Vec<&Use>, Vec<&Use>) = floating.into_iter().partition(|it| it.role == Role::Handed);
         for it in first.into_iter().chain(second).filter(|it| done.insert(*it)) {
@@ -73,6 +80,8 @@ impl<'a> Reads<'a> {
         for folder in self.handed.clone() {
             let is_likely = is_own && folder.name.is_some() && folder.name == it.value.name;
             let is_narrow = !folder.is_source && !out.is_whole_project(&folder.dir);
+            // A library that is given a package's folder lists it in order to build it.
+            let is_narrow = is_narrow && (is_own || !folder.has_manifests);
             let applies = match it.role {
                 _ if is_likely => true,
                 Role::Handed if is_open => false,
@@ -143,7 +152,8 @@ impl<'a> Reads<'a> {
         if path.is_dir() {
             let Some(dir) = out.follow(path, via) else { return };
             self.add_manifests(&dir, via, None, out);
-            self.handed.insert(Handed { dir, name: it.name.clone(), is_source: it.is_source });
+            let has_manifests = self.with_manifests.get(&dir) == Some(&true);
+            self.handed.insert(Handed { dir, name: it.name.clone(), is_source: it.is_source, has_manifests });
         } else if !was_evaluated {
             let is_unused_module = path.extension().is_some_and(|it| it == "nix") && !self.blind.contains(&Role::Read);
             let is_under_development = it.is_source && !path.file_name().is_some_and(manifests::is_manifest);
@@ -154,11 +164,12 @@ impl<'a> Reads<'a> {
 
     /// `members` is how many more levels may hold members of a workspace.
     fn add_manifests(&mut self, dir: &Path, via: Via, mut members: Option<usize>, out: &mut Collector) {
-        if out.is_full() || !self.with_manifests.insert(dir.into()) {
+        if out.is_full() || self.with_manifests.contains_key(dir) {
             return;
         }
         let names = fs::read_dir(dir).into_iter().flatten().flatten().map(|entry| entry.file_name());
         let names: BTreeSet<_> = names.filter(|name| manifests::is_manifest(name)).collect();
+        self.with_manifests.insert(dir.into(), !names.is_empty());
         if members.is_none() || !names.is_empty() {
             out.add(Kind::Manifests, dir, via);
         }

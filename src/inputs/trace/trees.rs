@@ -3,8 +3,10 @@
 //! Nix evaluates a flake from a copy in the store, and names that copy, or the original, or a URL,
 //! by its version.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use crate::git::Checkout;
 use crate::nix::{Evidence, LocalInputs, StorePath};
 use crate::request::{FlakeRef, Request, Site};
 use crate::util::paths;
@@ -83,6 +85,7 @@ impl Trees {
             trees.live.push(Tree { root: flake.root.clone(), git: flake.git, stored: None, is_also_direct: false });
         }
 
+        trees.add_submodules(evidence);
         let copies = trees
             .inputs
             .relative
@@ -95,6 +98,28 @@ impl Trees {
             }
         }
         trees
+    }
+
+    /// In a flake with submodules, Nix 2.34 names each repository by URL: a dirty one with its folder
+    /// after that, and a clean one with its commit.
+    fn add_submodules(&mut self, evidence: &Evidence) {
+        let printed = evidence.evaluated.iter().chain(evidence.copies.iter().map(|(from, _)| from));
+        let urls: BTreeSet<&str> =
+            printed.filter_map(|path| Some(path.strip_prefix('«')?.split_once('»')?.0)).collect();
+        let roots = self.live.iter().filter_map(|tree| Checkout::at(&tree.root).filter(|_| tree.git));
+        for checkout in roots.flat_map(|checkout| checkout.with_submodules()) {
+            let head = checkout.commit("HEAD", &mut vec![]);
+            for (url, reference) in urls.iter().map(|url| (url, FlakeRef::parse(url))) {
+                let is_this = match reference.parameter("rev") {
+                    Some(commit) => Some(commit) == head,
+                    None => reference.url_folder(&checkout.root).is_some_and(|(folder, _)| folder == checkout.root),
+                };
+                if is_this && reference.parameter("submodules").is_some() {
+                    let names = [format!("«{url}»"), format!("«{url}»{}", checkout.root.display())];
+                    self.names.extend(names.map(|name| (name, checkout.root.clone())));
+                }
+            }
+        }
     }
 
     fn add(&mut self, name: &str, root: PathBuf, git: bool, is_also_direct: bool) {

@@ -46,7 +46,10 @@ impl Expansion<'_> {
     }
 
     fn walk(&self, dir: &Path, parts: &[&str], depth: usize, found: &mut BTreeSet<PathBuf>, out: &mut Collector) {
-        let Some((part, rest)) = parts.split_first() else { found.insert(dir.into()); return; };
+        let Some((part, rest)) = parts.split_first() else {
+            found.insert(dir.into());
+            return;
+        };
         if depth > MAX_DEPTH || found.len() > LIMIT {
             return;
         }

@@ -30,6 +30,8 @@ impl TermLike for Screen {
     }
 
     fn write_str(&self, text: &str) -> io::Result<()> {
+        // indicatif ends a line by filling it with spaces.
+        let text = if text.trim().is_empty() { "\n" } else { text };
         self.0.lock().map(|mut frame| frame.push_str(text)).map_err(|_| io::ErrorKind::Other.into())
     }
 

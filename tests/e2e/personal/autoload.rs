@@ -15,12 +15,12 @@ fn user_with(autoload: impl AsRef<[u8]>) -> Sandbox {
 
 #[test]
 fn an_exact_folder_beats_a_glob_beats_a_global_line() {
-    let text = "\u{feff}exact  ~/my work/[ü] app/  # why\r\n\r\n# note\r\nglob\t\"~/my work/*\"\r\nglobal # all\r\n";
+    let text = "\u{feff}exact  ~/my work/ü? app/  # why\r\n\r\n# note\r\nglob\t\"~/my work/*\"\r\nglobal # all\r\n";
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for file in [text.as_bytes(), &utf16] {
         let user = user_with(file);
         for (dir, modules) in [
-            ("my work/[ü] app", "global glob exact"),
+            ("my work/ü? app", "global glob exact"),
             ("my work/other", "global glob"),
             ("my work/other/deeper", "global"),
         ] {

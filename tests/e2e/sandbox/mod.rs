@@ -104,6 +104,8 @@ impl Sandbox {
         let env = [
             ("PATH", format!("{}:{}", at("bin"), std::env::var("PATH").unwrap())),
             ("ROOT", root.to_str().unwrap().into()),
+            // direnv 2.32 expands variables in the path of an .envrc, and some tests have `$dir` in theirs.
+            ("dir", "$dir".into()),
             ("HOME", at("home")),
             ("TMPDIR", at("tmp")),
             ("LANG", "C.UTF-8".into()),
