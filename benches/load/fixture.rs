@@ -9,6 +9,7 @@ use crate::sandbox::{NIXKEEP, REPOSITORY, Sandbox};
 const FUNCTIONS: usize = 120;
 /// With these, the functions come to 65 KB.
 const BLOCKS_PER_FUNCTION: usize = 3;
+/// Exported, and as many that are not. Like CC and strictDeps, they are short.
 const VARIABLES: usize = 50;
 
 pub struct Contender {
@@ -32,8 +33,7 @@ fn large_setup() -> String {
     };
     let body: String = (0..BLOCKS_PER_FUNCTION).map(block).collect();
     let functions = (0..FUNCTIONS).map(|number| format!("phase{number}() {{\n{body}}}\n"));
-    let variables =
-        (0..VARIABLES).map(|number| format!("export TOOL_{number}=$stdenv/tool-{number}\nplain{number}=1\n"));
+    let variables = (0..VARIABLES).map(|number| format!("export TOOL_{number}=tool{number}\nplain{number}=1\n"));
     let arrays = (0..20).map(|number| format!("hooks{number}=(phase1 phase2)\n"));
     functions.chain(variables).chain(arrays).collect()
 }
@@ -64,6 +64,8 @@ impl Fixture {
             .map(|file| (name(file).unwrap_or("peer".into()), read(file), read(file).contains("Renewed cache")));
         let contender = |(number, (name, library, caches)): (usize, (String, String, bool))| {
             let config = self.user.root.join(format!("config-{number}"));
+            // nix-direnv roots only inputs under /nix/store, and would skip that work here.
+            let library = library.replace("/nix/store/", &format!("{}/", self.user.env["NIX_STORE_DIR"]));
             self.user.write(config.join("lib/library.sh"), library);
             Contender { name, caches, config }
         };

@@ -12,7 +12,7 @@ use std::time::Instant;
 use fixture::{Contender, Fixture};
 use sandbox::Sandbox;
 
-const HIT_ROUNDS: usize = 200;
+const HIT_ROUNDS: usize = 151;
 const MISS_ROUNDS: usize = 21;
 
 type Case<'a> = Box<dyn FnMut() -> f64 + 'a>;
@@ -74,7 +74,9 @@ fn compare_misses(fixture: &Fixture, contenders: &[Contender], inputs: usize) {
     let project = |contender| fixture.project(contender, "flake", inputs, "");
     let (projects, bare): (Vec<Sandbox>, _) = (contenders.iter().map(project).collect(), project(&contenders[0]));
     // A new comment, so that Nix's own cache is of no use to anyone, and nothing has to be built.
-    let edit = |project: &Sandbox| drop(project.write("flake.nix", project.read("flake.nix") + "#\n"));
+    let edit = |project: &Sandbox| {
+        project.write("flake.nix", project.read("flake.nix") + "#\n");
+    };
     let mut cases: Vec<Case> = vec![];
     for (project, contender) in projects.iter().zip(contenders) {
         project.load();

@@ -15,6 +15,7 @@ use crate::nix::{Nix, StorePath};
 use crate::util::{self, Digest, Time, files};
 
 pub(super) const PREFIX: &str = "gen-";
+const MAX_SEPARATE_ROOTS: usize = 16;
 const ROOT: &str = "root";
 const MANIFEST: &str = "manifest.json";
 /// Marks a generation that a forced evaluation of the same inputs has replaced.
@@ -28,6 +29,9 @@ pub struct Manifest {
     pub environment: StorePath,
     /// What evaluating again would need.
     pub sources: Vec<StorePath>,
+    /// One path that keeps many `sources` alive. The next generation takes it over, so that the time
+    /// to make and refresh roots does not grow with their number.
+    pub bundle: Option<StorePath>,
     /// Where `environment` is a copy that lets a large `src` go: the original. Only the newest
     /// generation has one, so that a project is kept in the store once.
     pub original: Option<StorePath>,
@@ -47,7 +51,8 @@ pub struct Manifest {
 impl Manifest {
     /// The environment is first.
     fn roots(&self) -> Vec<StorePath> {
-        [&self.environment].into_iter().chain(&self.sources).chain(&self.original).cloned().collect()
+        let sources = if self.bundle.is_some() { self.bundle.as_slice() } else { &self.sources };
+        [&self.environment].into_iter().chain(sources).chain(&self.original).cloned().collect()
     }
 }
 
@@ -144,12 +149,15 @@ impl Generation {
         loop {
             manifest.sources.retain(StorePath::exists);
             manifest.original = manifest.original.take().filter(StorePath::exists);
+            let wants_bundle = manifest.sources.len() > MAX_SEPARATE_ROOTS;
+            let bundle = || wants_bundle.then(|| nix.bundle(&manifest.sources).ok()).flatten();
+            manifest.bundle = manifest.bundle.take().filter(StorePath::exists).or_else(bundle);
             let roots = manifest.roots();
             match nix.add_roots(&self.stored.dir.join(ROOT), &roots) {
                 Ok(()) => break,
                 Err(error) if roots.len() == 1 => return Err(error),
                 Err(_) if roots[1..].iter().all(StorePath::exists) => {
-                    (manifest.sources, manifest.original) = (vec![], None)
+                    (manifest.sources, manifest.bundle, manifest.original) = (vec![], None, None);
                 }
                 Err(_) => {}
             }

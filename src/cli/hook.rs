@@ -20,6 +20,7 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
     let script = match verb {
         "use" => load::load(args)?,
         "function" => load::function(args)?,
+        "data-dirs" => load::data_dirs(args),
         "settle" => load::settle(args)?,
         "watch" => load::watch(args),
         "personal" => return personal::hook(args),

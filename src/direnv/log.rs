@@ -13,7 +13,6 @@ struct Settings {
     filter: Option<Regex>,
 }
 
-/// Read on first use: a hit says nothing.
 static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
     let config: toml::Table = super::config_dir()
         .and_then(|dir| {
@@ -45,9 +44,20 @@ fn print(format: &str, message: &str) {
     raw(format.replacen("%s", message, 1));
 }
 
+fn passes(message: &str) -> bool {
+    !SETTINGS.format.is_empty() && SETTINGS.filter.as_ref().is_none_or(|filter| filter.is_match(message))
+}
+
 /// Whether the settings would show `message`.
 pub fn shows(message: impl Display) -> bool {
-    !SETTINGS.format.is_empty() && SETTINGS.filter.as_ref().is_none_or(|filter| filter.is_match(&labelled(message)))
+    passes(&labelled(message))
+}
+
+/// Prints direnv's "using …" line, if the shim has left that to us.
+pub fn announce_use() {
+    if let Some(line) = crate::util::variable("_nixkeep_announce").filter(|line| passes(line)) {
+        print(&SETTINGS.format, &line);
+    }
 }
 
 /// A message that the user's settings may hide.

@@ -92,9 +92,8 @@ impl Watches {
     /// The value of DIRENV_WATCHES.
     pub fn encode(&self) -> String {
         let json = serde_json::to_vec(&self.list).unwrap_or_default();
-        // Setting up the compressor takes longer than bash and direnv need for a short list as it is.
-        let level = if json.len() < 4096 { 0 } else { 2 };
-        URL_SAFE.encode(miniz_oxide::deflate::compress_to_vec_zlib(&json, level))
+        // direnv's time to print a variable grows with the square of its length.
+        URL_SAFE.encode(miniz_oxide::deflate::compress_to_vec_zlib(&json, 6))
     }
 
     /// The value of `_nixkeep_own_watches`.

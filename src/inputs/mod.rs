@@ -6,6 +6,7 @@ mod observe;
 mod scan;
 mod search;
 mod snapshot;
+mod sweep;
 mod touch;
 mod trace;
 
@@ -94,17 +95,32 @@ impl Probe {
 
 /// A probe and its answer.
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "Row", into = "Row")]
 struct Input {
     kind: Kind,
     /// Relative to the group's folder, where it is a path inside.
-    #[serde(with = "paths::json")]
     subject: PathBuf,
     hash: Digest,
     /// While the path's fingerprint is this, the hash holds. 0 promises nothing.
     stat: u64,
     /// What this process last saw.
-    #[serde(skip)]
     seen: Option<Seen>,
+}
+
+/// An input as it is stored. There may be thousands, so the fields go without names.
+#[derive(Serialize, Deserialize)]
+struct Row(Kind, #[serde(with = "paths::json")] PathBuf, Digest, u64);
+
+impl From<Row> for Input {
+    fn from(Row(kind, subject, hash, stat): Row) -> Self {
+        Self { kind, subject, hash, stat, seen: None }
+    }
+}
+
+impl From<Input> for Row {
+    fn from(input: Input) -> Self {
+        Self(input.kind, input.subject, input.hash, input.stat)
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -162,7 +178,14 @@ impl Inputs {
             let folder = paths::join(observer.anchor(), &group.folder);
             let index = group.index.map(|_| observer.index_fingerprint(&folder));
             let same_index = index == group.index && index != Some(0);
+            group.inputs.iter_mut().for_each(|input| input.seen = None);
+            if same_index {
+                sweep::mark_unmoved(&mut group.inputs, &folder);
+            }
             for at in 0..group.inputs.len() {
+                if group.inputs[at].seen.is_some() {
+                    continue;
+                }
                 let probe = group.probe(&group.inputs[at], &folder);
                 let input = &mut group.inputs[at];
                 let memo = observe::Memo { hash: input.hash, stat: input.stat, same_index };
@@ -189,9 +212,26 @@ impl Inputs {
 
     /// Each probe with its hash, and what this process last saw of its path.
     pub fn iter<'a>(&'a self, anchor: &'a Path) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
+        self.iter_up_to(usize::MAX, anchor)
+    }
+
+    /// The same, with at most `copied` of each group's files in copied folders.
+    pub fn iter_up_to<'a>(
+        &'a self,
+        copied: usize,
+        anchor: &'a Path,
+    ) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
         self.0.iter().flat_map(move |group| {
-            let folder = paths::join(anchor, &group.folder);
-            group.inputs.iter().map(move |input| (group.probe(input, &folder), input.hash, input.seen))
+            let (folder, mut count) = (paths::join(anchor, &group.folder), 0);
+            let is_wanted = move |input: &&Input| {
+                count += usize::from(input.kind == Kind::Copied);
+                input.kind != Kind::Copied || count <= copied
+            };
+            group
+                .inputs
+                .iter()
+                .filter(is_wanted)
+                .map(move |input| (group.probe(input, &folder), input.hash, input.seen))
         })
     }
 

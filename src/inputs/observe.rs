@@ -33,6 +33,16 @@ pub enum Seen {
 }
 
 impl Seen {
+    pub(super) fn of(meta: &Metadata, hash: Digest) -> Self {
+        let changed = files::ctime(meta);
+        match meta.is_symlink() {
+            true => Self::Indirect { exists: true, changed },
+            false => {
+                Self::Present { mtime: meta.mtime(), changed, is_dir: meta.is_dir(), untracked: hash == Digest::ABSENT }
+            }
+        }
+    }
+
     pub fn exists(self) -> bool {
         !matches!(self, Self::Missing | Self::Indirect { exists: false, .. })
     }
@@ -197,14 +207,7 @@ impl<'a> Observer<'a> {
             Some(memo) if memo.hash != Digest::ABSENT && !probe.kind.is_listing() => memo.hash,
             _ => self.read(probe, path, &meta, stat),
         };
-        let changed = files::ctime(&meta);
-        let seen = match meta.is_symlink() {
-            true => Seen::Indirect { exists: true, changed },
-            false => {
-                Seen::Present { mtime: meta.mtime(), changed, is_dir: meta.is_dir(), untracked: hash == Digest::ABSENT }
-            }
-        };
-        Answer { hash, stat, seen: Some(seen) }
+        Answer { hash, stat, seen: Some(Seen::of(&meta, hash)) }
     }
 
     fn read(&mut self, probe: &Probe, path: &Path, meta: &Metadata, stat: u64) -> Digest {

@@ -24,7 +24,7 @@ pub use background::work;
 pub use commands::RELOAD_COMMAND;
 pub use guard::guard;
 pub use outcome::State;
-pub use render::function;
+pub use render::{data_dirs, function};
 pub use report::Report;
 pub use settle::settle;
 pub use watch::add_plain as watch;
@@ -38,6 +38,7 @@ use outcome::Outcome;
 
 /// `words` are what follows `use`.
 pub fn load(words: &[OsString]) -> Result<Script> {
+    log::announce_use();
     let watches = Watches::current();
     let load = Load::new(words, watches.as_ref())?;
     // Read before the lookup, so that a generation committed in between still wakes this shell.

@@ -11,7 +11,7 @@ use super::outcome::{Outcome, Shell, State};
 use super::settle::Note;
 use crate::direnv::log;
 use crate::nix::{Environment, StorePath};
-use crate::shell::{DevShell, Script};
+use crate::shell::{DevShell, Script, merge_data_dirs};
 use crate::util::variable;
 
 pub fn render(script: &mut Script, load: &Load, outcome: &Outcome, wants_settling: bool) {
@@ -77,4 +77,11 @@ pub fn function(args: &[OsString]) -> Result<Script> {
     let mut script = Script::default();
     DevShell::new(&environment, Path::new(folder), &[]).define(&mut script, &name.to_string_lossy())?;
     Ok(script)
+}
+
+/// `nixkeep hook data-dirs LIST`: tidies XDG_DATA_DIRS after a hook that changed it.
+pub fn data_dirs(lists: &[OsString]) -> Script {
+    let mut script = Script::default();
+    script.export("XDG_DATA_DIRS", merge_data_dirs(&Vec::from_iter(lists.iter().map(OsString::as_os_str))));
+    script
 }

@@ -141,6 +141,7 @@ fn manifest(load: &Load, environment: StorePath, attempt: &mut Attempt, last: Op
         built: attempt.began,
         settled: attempt.unsettled.is_none() || last.is_some_and(agrees),
         sources: attempt.trace.sources.iter().cloned().collect(),
+        bundle: last.filter(|last| last.sources.iter().eq(&attempt.trace.sources)).and_then(|last| last.bundle.clone()),
         original: None,
         redirects: std::mem::take(&mut attempt.redirects),
         folder: load.folder(),

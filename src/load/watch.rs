@@ -62,7 +62,8 @@ impl Plan {
 
     fn finish(mut self, load: &Load) -> (Vec<Watch>, Vec<Watch>) {
         let mut spare = vec![];
-        for (dir, repo) in &self.manifest_dirs {
+        let is_listed = |dir: &Path| self.listings.iter().any(|watch| dir == Path::new(&watch.path));
+        for (dir, repo) in self.manifest_dirs.iter().filter(|(dir, _)| !is_listed(dir)) {
             let is_known = |watch: &Watch| self.direct.iter().any(|known| known.path == watch.path);
             for watch in manifests::NAMES
                 .iter()
@@ -101,7 +102,8 @@ pub fn add(script: &mut Script, watches: Option<Watches>, load: &Load, outcome: 
     let is_lasting = |path: &&PathBuf| StorePath::holding(path).is_none();
     plan.first.extend(outcome.witnesses.iter().filter(is_lasting).filter_map(|path| Watch::of(path)));
     plan.first.extend(direnv::user_libraries().filter_map(|path| Watch::of(&path)));
-    for (probe, _, seen) in outcome.inputs.iter().flat_map(|inputs| inputs.iter(&load.site.anchor)) {
+    for (probe, _, seen) in outcome.inputs.iter().flat_map(|inputs| inputs.iter_up_to(MAX_ADDED + 1, &load.site.anchor))
+    {
         plan.add(probe, seen, outcome.state != State::Fresh);
     }
     plan.direct.extend(load.site.key_files.iter().filter_map(|file| Watch::of(file)));

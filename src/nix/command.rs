@@ -114,12 +114,25 @@ impl Nix {
         let named = StorePath::find_all(&text).map(|(path, _)| path);
         let kept: BTreeSet<StorePath> =
             named.filter(|path| !dropped.contains(path) && path != environment && path.exists()).collect();
-        let code = r#"with builtins; with fromJSON (getEnv "NIXKEEP_COPY"); toFile "shell-env"
-            (unsafeDiscardStringContext (readFile file) + substring 0 0 (toString (map storePath kept)))"#;
+        self.add_file("shell-env", Some(environment), &Vec::from_iter(kept))
+    }
+
+    /// A store path that keeps all of `paths` alive, so that one root does for them.
+    pub fn bundle(&self, paths: &[StorePath]) -> Result<StorePath> {
+        self.add_file("shell-sources", None, paths)
+    }
+
+    /// Adds a file that refers to `kept`, and has the text of `like` or else their names.
+    fn add_file(&self, name: &str, like: Option<&StorePath>, kept: &[StorePath]) -> Result<StorePath> {
+        let code = r#"with builtins; with fromJSON (readFile (getEnv "NIXKEEP_FILE"));
+            let names = toString (map storePath kept); in toFile name
+            (if like == null then names else unsafeDiscardStringContext (readFile like) + substring 0 0 names)"#;
+        // As JSON, so that it stays text, and in a file, since it may be long.
+        let file = tempfile::NamedTempFile::new()?;
+        std::fs::write(&file, serde_json::json!({ "name": name, "like": like, "kept": kept }).to_string())?;
         let mut command = self.command("eval");
-        command.env("NIXKEEP_COPY", serde_json::json!({ "file": environment, "kept": kept }).to_string());
-        let printed = self.output(command.args(["--offline", "--impure", "--raw", "--expr", code]))?;
-        Ok(StorePath::split(&printed).context("Nix named no store path")?.0)
+        command.env("NIXKEEP_FILE", file.path()).args(["--offline", "--impure", "--raw", "--expr", code]);
+        Ok(StorePath::split(&self.output(&mut command)?).context("Nix named no store path")?.0)
     }
 
     /// The bytes that `paths` and all that they refer to take up.

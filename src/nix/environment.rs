@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
@@ -40,21 +41,33 @@ impl Variable {
 }
 
 #[derive(Deserialize)]
+struct Json<'a> {
+    variables: BTreeMap<String, Variable>,
+    #[serde(rename = "bashFunctions", default, borrow)]
+    functions: BTreeMap<String, &'a RawValue>,
+}
+
 pub struct Environment {
     pub variables: BTreeMap<String, Variable>,
-    /// Left as JSON strings: most are never needed.
-    #[serde(rename = "bashFunctions", default)]
-    functions: BTreeMap<String, Box<RawValue>>,
+    /// Where each body is in `json`: most are never needed.
+    functions: BTreeMap<String, Range<usize>>,
+    json: String,
 }
 
 impl Environment {
     pub fn read(path: &StorePath) -> Result<Self> {
         let context = || format!("cannot read the environment in {}", path.as_str());
-        Self::parse(&std::fs::read_to_string(path.as_path()).with_context(context)?).with_context(context)
+        Self::parse(std::fs::read_to_string(path.as_path()).with_context(context)?).with_context(context)
     }
 
-    pub fn parse(json: &str) -> Result<Self> {
-        Ok(serde_json::from_str(json)?)
+    pub fn parse(json: String) -> Result<Self> {
+        let Json { variables, functions } = serde_json::from_str(&json)?;
+        let place = |body: &RawValue| {
+            let start = body.get().as_ptr().addr() - json.as_ptr().addr();
+            start..start + body.get().len()
+        };
+        let functions = functions.into_iter().map(|(name, body)| (name, place(body))).collect();
+        Ok(Self { variables, functions, json })
     }
 
     pub fn scalar(&self, name: &str) -> Option<&str> {
@@ -67,7 +80,7 @@ impl Environment {
 
     /// What stands between the function's braces.
     pub fn function(&self, name: &str) -> Option<Cow<'_, str>> {
-        serde_json::from_str(self.functions.get(name)?.get()).ok()
+        serde_json::from_str(&self.json[self.functions.get(name)?.clone()]).ok()
     }
 
     /// The name and store path of each output of the shell's derivation.

@@ -160,7 +160,7 @@ mod tests {
     #[test]
     fn damaged_lines_never_panic() {
         let lines = [
-            r#"@nix {"action":"msg","level":4,"msg":"copied source '«ü»/a' -> '/nix/store/00000000000000000000000000000000-ü'"}"#,
+            r#"@nix {"action":"msg","level":4,"msg":"copied source '«ü»/a' -> '/nix/store/00000000000000000000000000000000-a'"}"#,
             r#"@nix {"action":"msg","level":6,"msg":"got tree '/ü' from 'git+file:///%C3?rev=1'"}"#,
             r#"@nix {"action":"start","id":1,"level":3,"type":105,"text":"building","fields":["/nix/store/00000000000000000000000000000000-a-.drv"]}"#,
             r#"@nix {"action":"result","id":1,"type":105,"fields":[18446744073709551615,2]}"#,

@@ -23,27 +23,29 @@ fn parse_hash(word: &str) -> Option<Vec<u8>> {
     (hash.len() == 32).then_some(hash)
 }
 
+/// Of 32 bytes. BLAKE3's type for a hash can print any.
 fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+    blake3::Hash::from_slice(bytes).map(|hash| hash.to_hex().to_string()).unwrap_or_default()
+}
+
+fn store_path(kind: &str, hash: &[u8], name: &str) -> Option<StorePath> {
+    let full = Sha256::digest(format!("{kind}:sha256:{}:{}:{name}", hex(hash), store_dir()));
+    let mut folded = [0; 20];
+    for (at, byte) in full.iter().enumerate() {
+        folded[at % 20] ^= byte;
+    }
+    Some(StorePath::split(&format!("{}/{}-{name}", store_dir(), nix_base32::to_nix_base32(&folded)))?.0)
 }
 
 /// The paths of a folder, and of a plain file, that have this SHA-256 and name.
 fn fixed_outputs(hash: &[u8], name: &str) -> impl Iterator<Item = StorePath> {
     let flat = Sha256::digest(format!("fixed:out:sha256:{}:", hex(hash)));
-    [("source", hex(hash)), ("output:out", hex(&flat))].into_iter().filter_map(move |(kind, inner)| {
-        let full = Sha256::digest(format!("{kind}:sha256:{inner}:{}:{name}", store_dir()));
-        let mut folded = [0; 20];
-        for (at, byte) in full.iter().enumerate() {
-            folded[at % 20] ^= byte;
-        }
-        let path = format!("{}/{}-{name}", store_dir(), nix_base32::to_nix_base32(&folded));
-        Some(StorePath::split(&path)?.0)
-    })
+    store_path("source", hash, name).into_iter().chain(store_path("output:out", &flat, name))
 }
 
 /// Where a flake input with this `narHash` is, or would be.
 pub fn flake_input(hash: &str) -> Option<StorePath> {
-    fixed_outputs(&parse_hash(hash)?, "source").next()
+    store_path("source", &parse_hash(hash)?, "source")
 }
 
 /// Tries each hash among `words` under the names that its neighbours suggest.
@@ -60,9 +62,8 @@ fn collect(words: &[&str], found: &mut BTreeSet<StorePath>) {
 
 fn collect_json(key: &str, value: &Value, found: &mut BTreeSet<StorePath>) {
     match value {
-        // A flake input's name is always "source".
         Value::Object(fields) if key == "locked" => {
-            collect(fields.get("narHash").and_then(Value::as_str).as_slice(), found);
+            found.extend(fields.get("narHash").and_then(Value::as_str).and_then(flake_input).filter(StorePath::exists));
         }
         Value::Object(fields) => {
             let niv_name = format!("{key}-src");

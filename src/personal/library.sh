@@ -233,8 +233,8 @@ _nixkeep_capture_command() {
   fi
   _nixkeep_body=$(declare -f -- "$1") || return 0
   # A dev shell's function is a stub until its first call.
-  if [[ $_nixkeep_body =~ ^[^{]*\{[[:space:]]*_nixkeep_define\ ([0-9]+)\  ]]; then
-    _nixkeep_define "${BASH_REMATCH[1]}" "$1" || return
+  if [[ $_nixkeep_body =~ ^[^{]*\{[[:space:]]*(_nixkeep_stub[0-9]+)\  ]]; then
+    _nixkeep_only=$1 "${BASH_REMATCH[1]}" || return
     _nixkeep_body=$(declare -f -- "$1")
   fi
   # After the keyword, the name is not taken for an alias.

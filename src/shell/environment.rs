@@ -8,6 +8,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use memchr::memmem::Finder;
 
 use super::{Script, is_variable_name};
 use crate::nix::{Environment, StorePath, Variable};
@@ -49,12 +50,24 @@ pub struct DevShell<'a> {
     /// Tells this shell's stubs from those of other `use` lines.
     number: usize,
     /// Store paths, and what stands in their place.
-    rewrites: Vec<(&'a str, OsString)>,
+    rewrites: Vec<(Finder<'a>, OsString)>,
 }
 
 /// Whether a dev shell leaves this variable as the caller has it.
 pub fn is_callers(name: &str) -> bool {
     DROPPED.contains(&name) || KEPT.contains(&name)
+}
+
+/// The folders of `lists`, each once.
+pub fn merge_data_dirs(lists: &[&OsStr]) -> OsString {
+    let mut dirs: Vec<&[u8]> = vec![];
+    for dir in lists.iter().flat_map(|list| list.as_bytes().split(|&byte| byte == b':')) {
+        let dir = dir.strip_suffix(b"/").unwrap_or(dir);
+        if !dir.is_empty() && !dirs.contains(&dir) {
+            dirs.push(dir);
+        }
+    }
+    OsString::from_vec(dirs.join(&b':'))
 }
 
 fn is_function_name(name: &str) -> bool {
@@ -69,6 +82,7 @@ impl<'a> DevShell<'a> {
         let redirects = redirects.iter().map(|(from, to)| (from.as_str(), to.into()));
         let mut rewrites: Vec<(&str, OsString)> = outputs.chain(redirects).collect();
         rewrites.sort_by_key(|(from, _)| std::cmp::Reverse(from.len()));
+        let rewrites = rewrites.into_iter().map(|(from, to)| (Finder::new(from), to)).collect();
         Self { environment, folder, number: 0, rewrites }
     }
 
@@ -80,14 +94,14 @@ impl<'a> DevShell<'a> {
         let mut text = Cow::Borrowed(OsStr::new(text));
         for (from, to) in &self.rewrites {
             let old = text.as_bytes();
-            let places: Vec<usize> = memchr::memmem::find_iter(old, from).collect();
+            let places: Vec<usize> = from.find_iter(old).collect();
             if places.is_empty() || !allowed(to) {
                 continue;
             }
             let (mut new, mut done) = (vec![], 0);
             for at in places {
                 new.extend([&old[done..at], to.as_bytes()].concat());
-                done = at + from.len();
+                done = at + from.needle().len();
             }
             new.extend(&old[done..]);
             text = Cow::Owned(OsString::from_vec(new));
@@ -178,15 +192,7 @@ impl<'a> DevShell<'a> {
         if !own("PATH").is_empty() {
             script.code("export PATH=").word(own("PATH")).code("${PATH:+:$PATH}\n");
         }
-        let lists = [own("XDG_DATA_DIRS"), caller("XDG_DATA_DIRS").unwrap_or_default().into()];
-        let mut dirs: Vec<&[u8]> = vec![];
-        for dir in lists.iter().flat_map(|list| list.as_bytes().split(|&byte| byte == b':')) {
-            let dir = dir.strip_suffix(b"/").unwrap_or(dir);
-            if !dir.is_empty() && !dirs.contains(&dir) {
-                dirs.push(dir);
-            }
-        }
-        let merged = OsString::from_vec(dirs.join(&b':'));
+        let merged = merge_data_dirs(&[&own("XDG_DATA_DIRS"), &caller("XDG_DATA_DIRS").unwrap_or_default()]);
         if !merged.is_empty() {
             script.export("XDG_DATA_DIRS", &merged);
         }
@@ -217,13 +223,16 @@ impl<'a> DevShell<'a> {
     fn functions(&self, script: &mut Script, path: &StorePath, called: &BTreeSet<String>) -> Vec<&'a str> {
         let (names, refused): (Vec<&str>, _) =
             self.environment.function_names().partition(|name| is_function_name(name));
-        let number = self.number;
-        script.code(&format!("_nixkeep_environments[{number}]=")).word(path.as_str());
-        script.code(&format!(" _nixkeep_folders[{number}]=")).word(self.folder).code("\n");
+        // The stubs share one function, since bash's time goes by the words that it reads.
+        let stub = format!("_nixkeep_stub{}", self.number);
+        script.code(&format!("{stub}() {{ _nixkeep_eval function ")).word(path.as_str()).code(" ").word(self.folder);
+        script.code(
+            " \"${_nixkeep_only:-${FUNCNAME[1]}}\" && { [[ ${_nixkeep_only:-} ]] || \"${FUNCNAME[1]}\" \"$@\"; }; }\n",
+        );
         for name in names {
             if !called.contains(name) || self.define(script, name).is_err() {
                 // `function`, since the name could be an alias's.
-                script.code(&format!("function {name} {{ _nixkeep_define {number} {name} && {name} \"$@\"; }}\n"));
+                script.code("function ").code(name).code(" { ").code(&stub).code(" \"$@\"; }\n");
             }
         }
         refused
@@ -246,17 +255,21 @@ fn run_hook(script: &mut Script, caller: Caller, wants_temp: bool, data_dirs: &O
     let missing: Vec<&str> =
         TEMP_VARIABLES.iter().copied().filter(|name| wants_temp && caller(name).is_none()).collect();
     if !missing.is_empty() {
-        script.call("_nixkeep_lend_temp", &missing);
+        script.code("if _nixkeep_temp=$(command -p mktemp -d \"${TMPDIR:-/tmp}/nix-shell.XXXXXX\"); then export");
+        for name in &missing {
+            script.code(&format!(" {name}=\"$_nixkeep_temp\""));
+        }
+        script.code("; fi\n");
     }
     script.code("_nixkeep_run_hook || :\n");
     if !missing.is_empty() {
-        script.code("_nixkeep_return_temp\n");
+        script.code("[[ -z $_nixkeep_temp ]] || command -p rm -rf -- \"$_nixkeep_temp\" || :\n");
     }
     let (set, unset): (Vec<_>, Vec<_>) = KEPT.iter().partition(|name| caller(name).is_some());
     script.call("unset -v", unset);
     for name in set {
         script.export(name, caller(name).unwrap_or_default());
     }
-    script.code("if [[ ${XDG_DATA_DIRS:-} != ").word(data_dirs).code(" ]]; then ");
-    script.code("_nixkeep_merge_data_dirs \"${XDG_DATA_DIRS:-}:$nix_saved_XDG_DATA_DIRS\"; fi\n");
+    script.code("[[ ${XDG_DATA_DIRS:-} == ").word(data_dirs).code(" ]] || ");
+    script.code("_nixkeep_eval data-dirs \"${XDG_DATA_DIRS:-}:$nix_saved_XDG_DATA_DIRS\"\n");
 }

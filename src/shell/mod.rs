@@ -7,7 +7,7 @@ mod tests;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-pub use environment::{DevShell, is_callers};
+pub use environment::{DevShell, is_callers, merge_data_dirs};
 use shell_quote::Bash;
 
 /// Bash source under construction.

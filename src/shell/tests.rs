@@ -105,7 +105,7 @@ fn any_variable_arrives_whole_or_is_refused_by_name() {
         }
     }
     let json = json!({ "variables": variables, "bashFunctions": { "$(exit 9)": ":" } });
-    let environment = Environment::parse(&json.to_string()).unwrap();
+    let environment = Environment::parse(json.to_string()).unwrap();
     let mut script = Script::default();
     let refused =
         DevShell::new(&environment, Path::new("/p"), &[]).render(&mut script, &store_path("env"), &|_| None, true);
@@ -124,7 +124,7 @@ fn a_folders_name_never_becomes_code() {
         "variables": { "outputs": variable("out"), "out": variable(out.as_str()), "shellHook": hook },
         "bashFunctions": { "used": format!(": {}\n", out.as_str()) },
     });
-    let environment = Environment::parse(&json.to_string()).unwrap();
+    let environment = Environment::parse(json.to_string()).unwrap();
     let (mut random, mut script, mut expected) = (Rng::with_seed(7), Script::default(), vec![]);
     for _ in 0..500 {
         let folder = format!("/{}x", text(&mut random));

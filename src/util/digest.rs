@@ -47,6 +47,9 @@ impl Serialize for Digest {
 impl<'de> Deserialize<'de> for Digest {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let hex = <&str>::deserialize(deserializer)?;
-        u128::from_str_radix(hex, 16).map(Self).map_err(serde::de::Error::custom)
+        // In halves, which is several times faster.
+        let half = |text: &str| u64::from_str_radix(text, 16).ok().map(u128::from);
+        let value = hex.split_at_checked(16).and_then(|(high, low)| Some(half(high)? << 64 | half(low)?));
+        value.map(Self).ok_or_else(|| serde::de::Error::custom("not a hash"))
     }
 }

@@ -22,7 +22,9 @@ pub fn normalize(path: &Path) -> PathBuf {
 
 /// `base/rest`, with no trailing slash when `rest` is empty.
 pub fn join(base: &Path, rest: &Path) -> PathBuf {
-    if rest.as_os_str().is_empty() { base.to_owned() } else { base.join(rest) }
+    let mut path = PathBuf::with_capacity(base.as_os_str().len() + rest.as_os_str().len() + 1);
+    path.extend([base, rest].into_iter().filter(|part| !part.as_os_str().is_empty()));
+    path
 }
 
 /// `path` without symlinks, if it exists.

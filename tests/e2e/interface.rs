@@ -92,6 +92,18 @@ fn messages_obey_direnvs_log_settings() {
 }
 
 #[test]
+fn direnvs_using_line_shows_once_whoever_prints_it() {
+    let project = Project::nix();
+    project.shell("").load();
+    let count = |envrc: &str, line: &str| project.envrc(envrc).load().stderr.matches(line).count();
+    assert_eq!(count("use nix", "direnv: using nix\n"), 1);
+    assert_eq!(count("strict_env; use_nix() { :; }; use nix; use_x() { :; }; use x", "direnv: using "), 2);
+    assert_eq!(count("log_status() { echo \"mine $*\" >&2; }; use nix", "using nix"), 1);
+    assert_eq!(count("log_status() { :; }; use nix", "using"), 0);
+    assert_eq!(count("use_x() { return 7; }; use x; echo \"status $?\" >&2", "status 7"), 1);
+}
+
+#[test]
 fn what_is_missing_is_named_with_what_to_do() {
     let user = Sandbox::new();
     user.envrc("use nix")

@@ -287,7 +287,9 @@ fn a_file_in_a_submodule() {
     if user.nix_is_at_least(27) {
         user.flake_with_inputs("inputs.self.submodules = true;", "V = import ./module/v.nix;");
         user.envrc("use flake").commit().load().miss().has("V", "2");
-        user.write("module/v.nix", r#""3""#).load().miss().has("V", "3");
-        user.write("module/v.nix", r#""4""#).load().miss().has("V", "4");
+        user.write("module/v.nix", r#""3""#).load().miss();
+        user.cd("module").commit().sh("git push -q origin HEAD:pushed").ok();
+        user.load().miss();
+        user.commit().load().has("V", "3");
     }
 }

@@ -33,6 +33,25 @@ fn a_flake_evaluates_offline_and_unused_inputs_are_never_fetched() {
 }
 
 #[test]
+fn many_inputs_share_one_root() {
+    let project = Project::flake();
+    let input = |number: usize| {
+        project.write(format!("../origin{number}/v"), number.to_string());
+        format!(r#"inputs.i{number} = {{ url = "path:{}/origin{number}"; flake = false; }};"#, project.root.display())
+    };
+    let inputs: String = (0..20).map(input).collect();
+    let shell = |number: usize| {
+        project.flake_with_inputs(&inputs, &format!(r#"V = builtins.readFile "${{inputs.i{number}}}/v";"#))
+    };
+    shell(0).commit().load().miss();
+    project.sh(GO_OFFLINE).ok();
+    for number in [7, 19] {
+        shell(number).collect_garbage().with("NIXKEEP_GENERATIONS", "1").load().miss().has("V", &number.to_string());
+        assert_eq!(project.find(".direnv -type l").len(), 2);
+    }
+}
+
+#[test]
 fn an_overridden_input_is_rooted() {
     let project = Project::flake();
     project.shell(r#"V = "1";"#).sh("cp -R ../nixpkgs ../other; echo >../other/marker").ok();

@@ -14,6 +14,9 @@ const SHORT: usize = 7;
 
 pub fn track(uses: &RevisionUses, reach: &Reach, out: &mut Collector) {
     let roots: Vec<_> = out.trees.live.iter().filter(|tree| tree.git).map(|tree| tree.root.clone()).collect();
+    for root in out.trees.read_from_commit.clone() {
+        out.push(Probe::new(Kind::Commit, "HEAD").within(Some(&root)));
+    }
     for root in roots {
         if out.checkouts.standing_for(&root).is_none() {
             track_one(&root, uses, reach, out);

@@ -28,6 +28,8 @@ pub struct Tree {
 pub struct Trees {
     pub live: Vec<Tree>,
     pub inputs: LocalInputs,
+    /// Submodules whose edits Nix will see only once they are committed.
+    pub read_from_commit: Vec<PathBuf>,
     /// Starts of printed paths, and the local folders that they stand for.
     names: Vec<(String, PathBuf)>,
     /// The same, and where those trees are in the store.
@@ -115,6 +117,9 @@ impl Trees {
                     None => reference.url_folder(&checkout.root).is_some_and(|(folder, _)| folder == checkout.root),
                 };
                 if is_this && reference.parameter("submodules").is_some() {
+                    if reference.parameter("rev").is_some() && checkout.is_dirty() == Some(true) {
+                        self.read_from_commit.push(checkout.root.clone());
+                    }
                     let names = [format!("«{url}»"), format!("«{url}»{}", checkout.root.display())];
                     self.names.extend(names.map(|name| (name, checkout.root.clone())));
                 }
