@@ -14,11 +14,11 @@ provide() {
   PATH=$dir/bin:$PATH
 }
 
-# Usage: provide_nix [SUITE]
+# Usage: provide_nix SUITE
 #
-# Without SUITE, the user's own Nix and direnv will do.
+# With an empty SUITE, the user's own Nix and direnv will do.
 provide_nix() {
-  if [[ -n ${1:-} ]]; then
+  if [[ -n $1 ]]; then
     provide "$1" nix-bin direnv
     return
   fi

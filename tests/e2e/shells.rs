@@ -17,6 +17,7 @@ impl<'a> Tmux<'a> {
             user.home(".config/fish/config.fish"),
             "direnv hook fish | source; nixkeep completions fish | source",
         );
+        user.write(user.home(".zshenv"), "[[ -z $ZSH_MODULES ]] || module_path=($ZSH_MODULES)");
         // Without this, fish starts a job that reads every man page.
         user.write(user.home(".local/share/fish/generated_completions/.keep"), "");
         let tmux = Self(user);
