@@ -101,6 +101,28 @@ fn files_that_are_read() {
 }
 
 #[test]
+fn reads_that_only_evaluation_could_work_out() {
+    for (expression, edit, value) in [
+        (r#"readFile (./. + "/${readFile ./name}")"#, "printf 2 >d/deep/v", "2"),
+        (r#"(import ./beside.nix) ./d/deep/other"#, "printf 2 >d/deep/v", "2"),
+        (
+            r#"let walk = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
+                if type == "directory" then walk (dir + "/${name}") else readFile (dir + "/${name}")) (readDir dir)));
+              in walk ./d"#,
+            "printf 2 >d/deep/w",
+            "12",
+        ),
+    ] {
+        Project::both(|project| {
+            project.write("name", "d/deep/v").write("d/deep/v", "1").write("d/deep/other", "");
+            project.write("beside.nix", r#"file: builtins.readFile (dirOf file + "/v")"#);
+            let terminal = &mut project.open(&format!("V = with builtins; {expression};"), "1");
+            project.notices(terminal, edit, value);
+        });
+    }
+}
+
+#[test]
 fn what_a_library_reads_from_a_folder_that_it_is_handed() {
     Project::both(|project| {
         let library = r#"dir: with builtins; readFile (dir + "/${concatStringsSep "." [ "Cargo" "lock" ]}") + readFile (dir + "/own.conf")

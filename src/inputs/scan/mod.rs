@@ -4,6 +4,7 @@
 
 mod fallback;
 mod revision;
+mod scope;
 #[cfg(test)]
 mod tests;
 mod value;

@@ -28,6 +28,9 @@ fn the_ways_to_spell_a_read() {
         ("hashFile \"md5\" (lib.path.append ./. \"a\")", "/p/nix/a"),
         ("./a |> builtins.readFile", "/p/nix/a"),
         ("root: readFile (root + \"/a\")", "*/a"),
+        ("let read = dir: n: readFile (dir + \"/${n}\"); in read ./d \"x\"", "/p/nix/d/x"),
+        ("let read = n: readFile ./d/${n}; in [ (read \"x\") (map read [ ]) ]", "/p/nix/d/*"),
+        ("readFile (concatStringsSep \"/\" [ (toString ./.) \"a\" ])", "/p/nix/a"),
         ("readFile <x>", "/search"),
     ] {
         assert_eq!(paths(source, Role::Read), [expected], "{source}");

@@ -9,21 +9,13 @@ use rnix::ast::{self, InterpolPart};
 use rnix::{SyntaxKind, SyntaxNode};
 use rowan::ast::AstNode;
 
+use super::scope::{Binding, arguments_of, scope};
 use super::{Origin, Value, WILD};
 use crate::util::{self, paths};
 
 const MAX_ALTERNATIVES: usize = 32;
 const MAX_DEPTH: usize = 64;
 const MAX_TEXT: usize = 4096;
-
-/// What a name is bound to.
-#[derive(Clone)]
-enum Binding {
-    Expression(SyntaxNode),
-    /// A function's named argument, with its default.
-    Formal(Option<SyntaxNode>),
-    Opaque,
-}
 
 pub(super) struct Evaluator<'a> {
     origin: &'a Origin<'a>,
@@ -207,6 +199,10 @@ impl<'a> Evaluator<'a> {
             }
             ("dirOf", [argument]) => self.values(argument).into_iter().map(Value::parent).collect(),
             ("append", [path, rest]) => concatenate(vec![self.values(path), vec![text("/")], self.values(rest)]),
+            ("concatStringsSep", [between, list]) if list.kind() == NODE_LIST => {
+                let parts = list.children().flat_map(|item| [between.clone(), item]).skip(1);
+                concatenate(parts.map(|part| self.values(&part)).collect())
+            }
             ("getEnv", [name]) => {
                 let read = |name: Value| match name.text.contains([WILD, '=']) || name.text.is_empty() {
                     true => text(WILD),
@@ -240,6 +236,10 @@ impl<'a> Evaluator<'a> {
             }
             Some(Binding::Formal(Some(default))) => [self.values(&default), unknown(Some(name.into()))].concat(),
             _ if name == "self" && !self.origin.flake_dirs.is_empty() => self.flake_dirs(),
+            Some(Binding::Parameter(lambda)) => match arguments_of(&lambda) {
+                Some(arguments) if arguments.len() <= MAX_ALTERNATIVES / 2 => self.either(arguments.into_iter()),
+                _ => unknown(Some(name.into())),
+            },
             _ => unknown(Some(name.into())),
         }
     }
@@ -250,34 +250,6 @@ impl<'a> Evaluator<'a> {
             binds.then(|| self.scopes.entry(node.clone()).or_insert_with(|| scope(&node).into()).get(name).cloned())?
         })
     }
-}
-
-/// The names that `node` binds. A plain `inherit` binds nothing new.
-fn scope(node: &SyntaxNode) -> HashMap<String, Binding> {
-    let mut names = HashMap::new();
-    if node.kind() == NODE_ATTR_SET && !has_token(node, TOKEN_REC) {
-        return names;
-    }
-    let mut bind =
-        |name: Option<SyntaxNode>, binding: Binding| names.extend(name.as_ref().and_then(name_of).zip(Some(binding)));
-    for child in node.children() {
-        match child.kind() {
-            NODE_IDENT_PARAM => bind(child.first_child(), Binding::Opaque),
-            NODE_PATTERN => {
-                child.children().for_each(|entry| bind(entry.first_child(), Binding::Formal(entry.children().nth(1))))
-            }
-            NODE_ATTRPATH_VALUE => {
-                let Some((path, value)) = child.first_child().zip(child.last_child()) else { continue };
-                let is_whole = path.children().nth(1).is_none();
-                bind(path.first_child(), if is_whole { Binding::Expression(value) } else { Binding::Opaque });
-            }
-            NODE_INHERIT if child.first_child().is_some_and(|from| from.kind() == NODE_INHERIT_FROM) => {
-                child.children().skip(1).for_each(|name| bind(Some(name), Binding::Opaque));
-            }
-            _ => {}
-        }
-    }
-    names
 }
 
 /// The operands of `a + b + …`, without recursion: generated code has long chains.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::collect::{Collector, Depth, Via};
 use super::reach::Reach;
 use super::sources::Sources;
-use super::wildcard::Expansion;
+use super::wildcard::{self, Expansion};
 use crate::inputs::scan::{Role, Use, WILD};
 use crate::inputs::{Kind, manifests};
 use crate::util::{files, paths};
@@ -36,6 +36,8 @@ pub struct Reads<'a> {
     handed: BTreeSet<Handed>,
     /// The files and folders that are named as part of a `src`.
     in_source: HashSet<PathBuf>,
+    /// What the computed part of a path is likely to be.
+    strings: BTreeSet<String>,
 }
 
 impl<'a> Reads<'a> {
@@ -44,10 +46,18 @@ impl<'a> Reads<'a> {
         let (floating, placed): (Vec<&Use>, Vec<&Use>) =
             sources.findings.uses.iter().partition(|it| it.value.is_floating());
         let blind = floating.iter().filter(|it| it.value.text.len() == 1).map(|it| it.role).collect();
-        let (named, with_manifests, handed, in_source) = Default::default();
-        let mut reads = Self { sources, reach, blind, named, with_manifests, handed, in_source };
+        let (named, with_manifests, handed, in_source, strings) = Default::default();
+        let mut reads = Self { sources, reach, blind, named, with_manifests, handed, in_source, strings };
         let mut done = HashSet::new();
-        for it in placed.into_iter().filter(|it| done.insert(*it)) {
+        let (computed, constant): (Vec<&Use>, Vec<&Use>) =
+            placed.into_iter().partition(|it| it.value.text.contains(WILD));
+        for it in constant.into_iter().filter(|it| done.insert(*it)) {
+            reads.apply(it, it.value.base.as_deref(), &it.value.text, out);
+        }
+        if !computed.is_empty() || floating.iter().any(|it| it.value.text[1..].contains(WILD)) {
+            reads.strings = wildcard::likely_parts(&sources.findings.strings, &out.probes);
+        }
+        for it in computed.into_iter().filter(|it| done.insert(*it)) {
             reads.apply(it, it.value.base.as_deref(), &it.value.text, out);
         }
 
@@ -62,6 +72,7 @@ impl<'a> Reads<'a> {
             has_manifests: false,
         }));
         let libraries = if reads.handed.is_empty() { vec![] } else { sources.library_findings().uses };
+        reads.add_walked_folders(&floating, out);
         let (first, second): (Vec<&Use>, Vec<&Use>) = floating.into_iter().partition(|it| it.role == Role::Handed);
         for it in first.into_iter().chain(second).filter(|it| done.insert(*it)) {
             reads.apply_floating(it, true, out);
@@ -71,6 +82,22 @@ impl<'a> Reads<'a> {
         }
         reads.list_found_files(out);
         reads.in_source
+    }
+
+    /// Code that lists a path which it has made from a listing walks a tree. So does code that gives
+    /// `readFile` to `map`. Which tree is not known, so each that is not the project's source counts.
+    fn add_walked_folders(&self, floating: &[&Use], out: &mut Collector) {
+        let has =
+            |role: Role, is_match: &dyn Fn(&Use) -> bool| floating.iter().any(|it| it.role == role && is_match(it));
+        let is_open = |it: &Use| it.value.text[1..].contains(WILD);
+        let descends = has(Role::List, &is_open) || self.blind.contains(&Role::List) && has(Role::Handed, &is_open);
+        let reads_unnamed = has(Role::Read, &|it| it.value.text.len() == 1 && it.value.name.is_none());
+        let reads = self.blind.contains(&Role::Read) || has(Role::Read, &is_open);
+        for folder in self.handed.iter().filter(|folder| !folder.is_source) {
+            if (descends || reads_unnamed && !folder.has_manifests) && !out.is_whole_project(&folder.dir) {
+                out.add_tree(&folder.dir, None, if reads { Depth::OwnFiles } else { Depth::Names });
+            }
+        }
     }
 
     /// A path such as `dir + "/x"`, where `dir` could be any folder that was handed over.
@@ -102,7 +129,7 @@ impl<'a> Reads<'a> {
             return self.apply_to(it, &paths::append(base, text), via, out);
         }
         let expansion = Expansion {
-            strings: &self.sources.findings.strings,
+            strings: &self.strings,
             via,
             tracks_names: it.role == Role::Exists || out.failed,
             descends: it.role != Role::Handed,
@@ -158,7 +185,11 @@ impl<'a> Reads<'a> {
             let is_unused_module = path.extension().is_some_and(|it| it == "nix") && !self.blind.contains(&Role::Read);
             let is_under_development = it.is_source && !path.file_name().is_some_and(manifests::is_manifest);
             let is_unread = (is_unused_module || is_under_development) && path.is_file();
-            out.add(if is_unread { Kind::Exists } else { Kind::File }, path, via);
+            // Code that is given a file may look beside it.
+            if let Some(file) = out.add(if is_unread { Kind::Exists } else { Kind::File }, path, via) {
+                let beside = |dir: &Path| Handed { dir: dir.into(), name: None, is_source: true, has_manifests: false };
+                self.handed.extend(file.parent().filter(|_| !is_unread).map(beside));
+            }
         }
     }
 

@@ -45,11 +45,12 @@ fn looks_copied(copy: &Path, original: &Path, depth: usize) -> bool {
     }
     let entries: Vec<_> = fs::read_dir(copy).into_iter().flatten().flatten().collect();
     let mut samples = entries.iter().filter(|entry| entry.file_type().is_ok_and(|kind| !kind.is_symlink()));
+    let is_namesake = || StorePath::holding(copy).is_some_and(|copy| original.ends_with(copy.name()));
     original.is_dir()
         && entries.iter().all(|entry| original.join(entry.file_name()).symlink_metadata().is_ok())
         && samples
             .next()
-            .map_or(depth > 0, |entry| looks_copied(&entry.path(), &original.join(entry.file_name()), depth + 1))
+            .map_or(depth > 0 || is_namesake(), |entry| looks_copied(&entry.path(), &original.join(entry.file_name()), depth + 1))
 }
 
 impl Sources {

@@ -4,15 +4,32 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::collect::{Collector, Via};
-use crate::inputs::LIMIT;
 use crate::inputs::manifests::FOREIGN_FOLDERS;
 use crate::inputs::scan::WILD;
-use crate::util::paths;
+use crate::inputs::{Kind, LIMIT, Probe};
+use crate::util::{files, paths};
 
 const MAX_DEPTH: usize = 16;
 
+/// The words with a slash in them, among `constants` and in the small files that evaluation reads.
+pub fn likely_parts(constants: &BTreeSet<String>, probes: &[Probe]) -> BTreeSet<String> {
+    let is_data = |probe: &&Probe| {
+        probe.kind == Kind::File && probe.subject.extension().is_none_or(|it| it != "nix" && it != "lock")
+    };
+    let texts = probes
+        .iter()
+        .filter(is_data)
+        .filter_map(|probe| String::from_utf8(files::read(&probe.subject, 64 << 10).ok()?).ok());
+    let mut parts = constants.clone();
+    for text in texts {
+        parts.extend(text.split(|letter: char| letter.is_whitespace() || "\"'=,\0".contains(letter)).map(String::from));
+    }
+    parts.retain(|part| part.contains('/') && !part.contains("://") && !part.contains(char::is_whitespace));
+    parts
+}
+
 pub struct Expansion<'a> {
-    /// Constants from the project's files, which the computed part is often one of.
+    /// What the computed part may be, besides a name in the folder.
     pub strings: &'a BTreeSet<String>,
     pub via: Via,
     /// Whether a new match would matter.
@@ -34,9 +51,7 @@ impl Expansion<'_> {
         let parts: Vec<&str> = text.split('/').filter(|part| !part.is_empty()).collect();
         self.walk(dir, &parts, 0, &mut found, out);
         if let Some((before, after)) = text.split_once(WILD).filter(|(_, after)| !after.contains(WILD)) {
-            for string in
-                self.strings.iter().filter(|string| string.contains('/') && !string.contains(char::is_whitespace))
-            {
+            for string in self.strings {
                 let path = paths::normalize(&dir.join(format!("{before}{string}{after}").trim_start_matches('/')));
                 let could_appear = self.tracks_names && path.parent().is_some_and(Path::is_dir);
                 found.extend((could_appear || path.exists()).then_some(path));
