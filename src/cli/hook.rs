@@ -10,6 +10,9 @@ use crate::{load, personal, util};
 
 pub fn run(args: &[OsString]) -> ExitCode {
     answer(args).unwrap_or_else(|error| {
+        if error.is::<load::Interrupted>() {
+            return ExitCode::from(130);
+        }
         log::error(format!("{error:#}"));
         ExitCode::FAILURE
     })

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::util::{Digest, Time, files, paths};
 
+const MAX_OTHERS: usize = 64;
+
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Entry {
     /// Relative to the anchor.
@@ -47,10 +49,12 @@ impl Entries {
         Self(files.into_iter().filter_map(read).collect())
     }
 
-    /// Reads the same files again.
-    pub fn reread(&self, anchor: &Path) -> Self {
-        let files: Vec<PathBuf> = self.0.iter().map(|entry| paths::normalize(&anchor.join(&entry.path))).collect();
-        Self::read(&files, anchor)
+    /// The same, with those files read again that have been written to since `time`.
+    pub fn reread_since(&self, time: Time, anchor: &Path) -> Self {
+        let files = self.0.iter().map(|entry| paths::normalize(&anchor.join(&entry.path)));
+        let written: Vec<PathBuf> =
+            files.filter(|file| fs::metadata(file).is_ok_and(|meta| files::ctime(&meta) >= time)).collect();
+        Self::read(&written, anchor).over(self)
     }
 
     pub fn touched_since(&self, before: &Self, anchor: &Path) -> Option<PathBuf> {
@@ -58,9 +62,18 @@ impl Entries {
         Some(paths::normalize(&anchor.join(&touched.path)))
     }
 
+    /// These, and what `before` knows of other files: a request is also made by each `.envrc` that sources its own.
+    pub fn over(mut self, before: &Self) -> Self {
+        let others: Vec<Entry> =
+            before.0.iter().filter(|then| self.0.iter().all(|now| now.path != then.path)).cloned().collect();
+        self.0.extend(others.into_iter().take(MAX_OTHERS));
+        self.0.sort_by(|a, b| a.path.cmp(&b.path));
+        self
+    }
+
     /// What to remember when no evaluation has happened: a touch stays pending.
     pub fn keeping_touches_since(&self, before: &Self) -> Self {
         let pending = |now: &'_ Entry| before.0.iter().find(|then| now.is_touched_since(then)).cloned();
-        Self(self.0.iter().map(|now| pending(now).unwrap_or_else(|| now.clone())).collect())
+        Self(self.0.iter().map(|now| pending(now).unwrap_or_else(|| now.clone())).collect()).over(before)
     }
 }

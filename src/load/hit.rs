@@ -48,7 +48,9 @@ impl Hit {
         }
         if has_changed || !was_last {
             load.slot.clear_failure();
-            if let (JobState::Died, Ok(Some(lock))) = (load.slot.job(), load.slot.try_lock_jobs()) {
+            if matches!(load.slot.job(), JobState::Died)
+                && let Ok(Some(lock)) = load.slot.try_lock_jobs()
+            {
                 load.slot.end_job(&lock);
             }
         }
@@ -67,7 +69,7 @@ pub fn adopt(load: &Load, lock: &Lock) -> Option<Outcome> {
     let mut manifest = generations.find_map(|mut generation| {
         lookup::judge(load, &mut generation, &mut observer, 1).ok().map(|_| generation.manifest)
     })?;
-    manifest.entries = entries;
+    manifest.entries = entries.over(&Entries::default());
     let generation = Generation::commit(&load.slot, manifest, &Nix::find().ok()?, lock).ok()?;
     prune::after_commit(load, &generation, false, lock);
     Some(Outcome { witnesses: observer.witnesses, ..Outcome::of(State::Fresh, generation) })

@@ -103,9 +103,9 @@ pub fn check_inputs(load: &Load, inputs: &mut Inputs, observer: &mut Observer, m
 }
 
 pub fn look_up(load: &Load, observer: &mut Observer, most: usize) -> Lookup {
-    let entries = load.entries();
+    let mut entries = load.entries();
     let (stored, has_unfinished) = load.slot.contents();
-    let verdict = choose(load, &stored, &entries, observer, most);
+    let verdict = choose(load, &stored, &mut entries, observer, most);
     Lookup { verdict, entries, latest_use: stored.first().map_or(0, |stored| stored.last_used), has_unfinished }
 }
 
@@ -113,7 +113,7 @@ pub fn look_up(load: &Load, observer: &mut Observer, most: usize) -> Lookup {
 fn choose(
     load: &Load,
     stored: &[Stored],
-    entries: &Entries,
+    entries: &mut Entries,
     observer: &mut Observer,
     most: usize,
 ) -> Result<Fresh, Stale> {
@@ -125,6 +125,7 @@ fn choose(
         Some(time) if last.manifest.built < time => Some(Reason::Forced),
         _ => entries.touched_since(&last.manifest.entries, &load.site.anchor).map(Reason::Touched),
     };
+    *entries = std::mem::take(entries).over(&last.manifest.entries);
     let reason = match (judge(load, &mut last, observer, most), demand) {
         (Ok(reread), None) => return Ok(Fresh { generation: last, reread }),
         (_, Some(demand)) => return Err(Stale { reason: demand, last: Some(last) }),

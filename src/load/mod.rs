@@ -18,7 +18,7 @@ mod watch;
 
 use std::ffi::OsString;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 pub use background::work;
 pub use commands::RELOAD_COMMAND;
@@ -36,6 +36,18 @@ use context::{Load, Mode};
 use lookup::Stale;
 use outcome::Outcome;
 
+/// Ctrl-C, or nobody is waiting any more. The prompt may be back already, so this calls for no message.
+#[derive(Debug)]
+pub struct Interrupted;
+
+impl std::fmt::Display for Interrupted {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str("interrupted")
+    }
+}
+
+impl std::error::Error for Interrupted {}
+
 /// `words` are what follows `use`.
 pub fn load(words: &[OsString]) -> Result<Script> {
     log::announce_use();
@@ -50,7 +62,7 @@ pub fn load(words: &[OsString]) -> Result<Script> {
         let mut observer = load.observer();
         let outcome = match lookup::look_up(&load, &mut observer, 1).into_hit() {
             Ok(hit) => hit.keep(&load, observer),
-            Err(stale) => miss(&load, stale).context("interrupted")?,
+            Err(stale) => miss(&load, stale).ok_or(Interrupted)?,
         };
         Report::send(|| Report::new(&load, outcome.state));
         outcome

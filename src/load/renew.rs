@@ -12,6 +12,7 @@ use super::outcome::{Outcome, Shell, State};
 use super::{hit, prune};
 use crate::cache::{Failure, Generation, Lock, Manifest, Slot};
 use crate::direnv::log;
+use crate::inputs::Entries;
 use crate::nix::{Diff, Environment, Nix, Progress, StorePath};
 use crate::util::{self, Digest};
 
@@ -146,7 +147,7 @@ fn manifest(load: &Load, environment: StorePath, attempt: &mut Attempt, last: Op
         redirects: std::mem::take(&mut attempt.redirects),
         folder: load.folder(),
         rooted_at: Digest::default(),
-        entries: std::mem::take(&mut attempt.entries),
+        entries: std::mem::take(&mut attempt.entries).over(last.map_or(&Entries::default(), |last| &last.entries)),
         inputs: std::mem::take(&mut attempt.inputs),
         environment,
     }

@@ -74,7 +74,7 @@ fn list(load: &Load, inputs: &Inputs) -> Vec<Input> {
         subject: probe.subject.to_string_lossy().into(),
         description: probe.describe(&load.site.cwd),
     });
-    inputs.filter(|input| seen.insert((input.kind, input.description.clone()))).collect()
+    inputs.filter(|input| seen.insert(input.description.clone())).collect()
 }
 
 /// Reports what a load would find, and changes nothing.

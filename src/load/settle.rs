@@ -65,7 +65,7 @@ impl Note {
         let is_same =
             !changes.iter().flatten().any(|change| change.probe.kind.is_path() || change.probe.repo.is_some());
         if is_same {
-            generation.remember(generation.manifest.entries.reread(&site.anchor));
+            generation.remember(generation.manifest.entries.reread_since(self.ended - CLOCK_LAG, &site.anchor));
         }
         Some(is_same)
     }

@@ -27,7 +27,7 @@ pub fn run(modules: &Modules, names: &[Name], mut words: Vec<OsString>) -> Resul
         words.push(shell.unwrap_or_else(|| "bash".into()));
     }
     let names: Vec<String> = names.iter().map(Name::to_string).collect();
-    // The same modules share a layout, so that their `use flake` is a hit in every folder.
+    // For a module's `use flake`, since the current folder is not ours to write to.
     let key = blake3::hash(names.join(" ").as_bytes()).to_hex();
     let layout = user::writable_state_dir("run")?.join(format!("v1-{:.20}", key.as_str()));
 

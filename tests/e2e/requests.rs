@@ -168,6 +168,9 @@ fn each_use_line_and_each_envrc_in_a_chain_keeps_its_own_cache() {
     user.shell_nix(r#"A = "2";"#);
     child.load().miss().has("A", "2");
     user.load().hit();
+    child.sh("touch .envrc").ok();
+    assert_eq!(child.load().evaluations, 3);
+    user.load().hit();
 }
 
 #[test]

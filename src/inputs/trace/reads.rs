@@ -9,7 +9,7 @@ use super::reach::Reach;
 use super::sources::Sources;
 use super::wildcard::{self, Expansion};
 use crate::inputs::scan::{Role, Use, WILD};
-use crate::inputs::{Kind, manifests};
+use crate::inputs::{Kind, Probe, manifests};
 use crate::util::{files, paths};
 
 /// How far below a workspace's top its members are looked for.
@@ -175,6 +175,10 @@ impl<'a> Reads<'a> {
         // `toString ./x` in a variable is a name that some program will read, not Nix.
         if it.value.stringified && self.reach.contains(&path.to_string_lossy()) && !path.is_dir() {
             return;
+        }
+        // As in `commitIdFromGitRepo ./.git`.
+        if let Some(root) = path.parent().filter(|_| path.ends_with(".git") && out.impure && !it.is_source) {
+            return out.push(Probe::new(Kind::Commit, "HEAD").within(Some(root)));
         }
         if path.is_dir() {
             let Some(dir) = out.follow(path, via) else { return };

@@ -48,9 +48,9 @@ fn looks_copied(copy: &Path, original: &Path, depth: usize) -> bool {
     let is_namesake = || StorePath::holding(copy).is_some_and(|copy| original.ends_with(copy.name()));
     original.is_dir()
         && entries.iter().all(|entry| original.join(entry.file_name()).symlink_metadata().is_ok())
-        && samples
-            .next()
-            .map_or(depth > 0 || is_namesake(), |entry| looks_copied(&entry.path(), &original.join(entry.file_name()), depth + 1))
+        && samples.next().map_or(depth > 0 || is_namesake(), |entry| {
+            looks_copied(&entry.path(), &original.join(entry.file_name()), depth + 1)
+        })
 }
 
 impl Sources {
@@ -151,7 +151,11 @@ impl Sources {
     /// What the libraries do with folders that they may have been handed.
     pub fn library_findings(&self) -> Findings {
         let mut findings = Findings::default();
-        for file in self.libraries.values().filter(|files| files.len() <= MAX_LIBRARY_FILES).flatten() {
+        // The scan knows the functions of nixpkgs' lib by name.
+        let is_worth_it = |files: &&Vec<PathBuf>| {
+            files.len() <= MAX_LIBRARY_FILES && !files.iter().any(|file| file.ends_with("fixed-points.nix"))
+        };
+        for file in self.libraries.values().filter(is_worth_it).flatten() {
             let source = files::read(file, 1 << 20).unwrap_or_default();
             if READERS.iter().any(|name| memchr::memmem::find(&source, name.as_bytes()).is_some()) {
                 let origin = Origin { dir: file.parent().unwrap_or(file), flake_dirs: &[], search: &|_| None };

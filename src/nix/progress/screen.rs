@@ -5,6 +5,7 @@
 
 use std::io::{self, Write};
 use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
 use console::{Term, truncate_str};
 use indicatif::TermLike;
@@ -15,9 +16,21 @@ const DOWN: &str = "\x1bD";
 const SAVE_CURSOR: &str = "\x1b7";
 const RESTORE_CURSOR: &str = "\x1b8";
 
-/// Holds the frame that is being drawn.
-#[derive(Debug, Default)]
-pub struct Screen(Mutex<String>);
+/// By then direnv has said that the load is taking a while, in a line that may wrap.
+const DIRENV_WARNING: Duration = Duration::from_millis(5200);
+
+#[derive(Debug)]
+pub struct Screen {
+    /// The one that is being drawn.
+    frame: Mutex<String>,
+    began: Instant,
+}
+
+impl Default for Screen {
+    fn default() -> Self {
+        Self { frame: Mutex::default(), began: Instant::now() }
+    }
+}
 
 impl TermLike for Screen {
     /// Wide enough that indicatif never wraps a line: `flush` cuts them to size.
@@ -32,14 +45,17 @@ impl TermLike for Screen {
     fn write_str(&self, text: &str) -> io::Result<()> {
         // indicatif ends a line by filling it with spaces.
         let text = if text.trim().is_empty() { "\n" } else { text };
-        self.0.lock().map(|mut frame| frame.push_str(text)).map_err(|_| io::ErrorKind::Other.into())
+        self.frame.lock().map(|mut frame| frame.push_str(text)).map_err(|_| io::ErrorKind::Other.into())
     }
 
     fn flush(&self) -> io::Result<()> {
-        let frame = self.0.lock().map(|mut frame| std::mem::take(&mut *frame)).unwrap_or_default();
-        let lines: Vec<&str> = frame.lines().map(str::trim_end).filter(|line| !line.is_empty()).collect();
+        let frame = self.frame.lock().map(|mut frame| std::mem::take(&mut *frame)).unwrap_or_default();
+        let mut lines: Vec<&str> = frame.lines().map(str::trim_end).filter(|line| !line.is_empty()).collect();
         let mut text = String::from(ERASE_FROM_CURSOR);
         if !lines.is_empty() {
+            if self.began.elapsed() < DIRENV_WARNING {
+                lines.insert(0, "");
+            }
             let width = usize::from(Term::stderr().size().1).max(2) - 1;
             text += &format!("{}\x1b[{}A{SAVE_CURSOR}", DOWN.repeat(lines.len()), lines.len());
             for line in lines {

@@ -7,6 +7,7 @@ mod layout;
 mod lazy;
 mod modules;
 mod remote;
+mod with_nix;
 
 use std::fs::File;
 use std::path::Path;
