@@ -10,6 +10,7 @@ mod sweep;
 mod touch;
 mod trace;
 
+use std::cmp::{Ordering, Reverse};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -21,7 +22,7 @@ pub use snapshot::{Declared, Snapshot};
 pub use touch::Entries;
 pub use trace::{Trace, trace};
 
-use crate::util::{Digest, paths};
+use crate::util::{Digest, Time, paths};
 
 /// The most paths that one generation tracks.
 pub const LIMIT: usize = 50_000;
@@ -212,26 +213,38 @@ impl Inputs {
 
     /// Each probe with its hash, and what this process last saw of its path.
     pub fn iter<'a>(&'a self, anchor: &'a Path) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
-        self.iter_up_to(usize::MAX, anchor)
+        self.iter_where(anchor, |_| true)
     }
 
-    /// The same, with at most `copied` of each group's files in copied folders.
-    pub fn iter_up_to<'a>(
+    /// The same, less all but the `most` files in copied folders that changed last. Also says whether
+    /// that left any out.
+    pub fn iter_latest<'a>(
         &'a self,
-        copied: usize,
+        most: usize,
         anchor: &'a Path,
+    ) -> (impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a, bool) {
+        let changed = |input: &Input| input.seen.map_or(0, Seen::changed);
+        let copied = self.0.iter().flat_map(|group| &group.inputs).filter(|input| input.kind == Kind::Copied);
+        let mut times: Vec<Reverse<Time>> = copied.map(changed).map(Reverse).collect();
+        let Reverse(oldest) = if times.len() > most { *times.select_nth_unstable(most).1 } else { Reverse(Time::MIN) };
+        // Many files may have the very same time.
+        let mut room = most - times.iter().filter(|Reverse(time)| *time > oldest).count();
+        let is_wanted = move |input: &Input| match changed(input).cmp(&oldest) {
+            _ if input.kind != Kind::Copied => true,
+            Ordering::Equal => room.checked_sub(1).map(|less| room = less).is_some(),
+            order => order.is_gt(),
+        };
+        (self.iter_where(anchor, is_wanted), times.len() > most)
+    }
+
+    fn iter_where<'a>(
+        &'a self,
+        anchor: &'a Path,
+        mut is_wanted: impl FnMut(&Input) -> bool + 'a,
     ) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
-        self.0.iter().flat_map(move |group| {
-            let (folder, mut count) = (paths::join(anchor, &group.folder), 0);
-            let is_wanted = move |input: &&Input| {
-                count += usize::from(input.kind == Kind::Copied);
-                input.kind != Kind::Copied || count <= copied
-            };
-            group
-                .inputs
-                .iter()
-                .filter(is_wanted)
-                .map(move |input| (group.probe(input, &folder), input.hash, input.seen))
+        let inputs = self.0.iter().flat_map(|group| group.inputs.iter().map(move |input| (group, input)));
+        inputs.filter(move |(_, input)| is_wanted(input)).map(move |(group, input)| {
+            (group.probe(input, &paths::join(anchor, &group.folder)), input.hash, input.seen)
         })
     }
 

@@ -14,6 +14,10 @@ use crate::nix::StorePath;
 use crate::shell::Script;
 use crate::util::SECOND;
 
+/// Of the files in copied folders, those that changed last are the likeliest to change again. direnv's time
+/// grows with the square of the list's length.
+const MAX_COPIED: usize = 1024;
+
 /// The watches, by how much they matter: not all may fit.
 #[derive(Default)]
 struct Plan {
@@ -102,9 +106,10 @@ pub fn add(script: &mut Script, watches: Option<Watches>, load: &Load, outcome: 
     let is_lasting = |path: &&PathBuf| StorePath::holding(path).is_none();
     plan.first.extend(outcome.witnesses.iter().filter(is_lasting).filter_map(|path| Watch::of(path)));
     plan.first.extend(direnv::user_libraries().filter_map(|path| Watch::of(&path)));
-    for (probe, _, seen) in outcome.inputs.iter().flat_map(|inputs| inputs.iter_up_to(MAX_ADDED + 1, &load.site.anchor))
-    {
-        plan.add(probe, seen, outcome.state != State::Fresh);
+    for inputs in &outcome.inputs {
+        let (inputs, is_cut) = inputs.iter_latest(MAX_COPIED, &load.site.anchor);
+        inputs.for_each(|(probe, _, seen)| plan.add(probe, seen, outcome.state != State::Fresh));
+        plan.is_cut |= is_cut;
     }
     plan.direct.extend(load.site.key_files.iter().filter_map(|file| Watch::of(file)));
 

@@ -85,7 +85,7 @@ fn pinned_sources_evaluate_offline() {
     project.write("pins.json", pins.to_string());
     shell("").load().miss().has("V", "trg");
 
-    // Nix itself asks git for a pinned commit's metadata unless its own cache has that.
+    // From 2.26, Nix opens a local repository even when it has the commit, so that origin stays.
     project.sh("rm -rf ../origin ../origin-read ../*.tar.gz").ok();
     for round in ["1", "2"] {
         project.collect_garbage();

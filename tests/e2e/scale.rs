@@ -18,6 +18,9 @@ fn twelve_thousand_files_are_tracked_and_the_watches_stay_small() {
     assert!(load.miss().says("more inputs than direnv can watch").var("DIRENV_WATCHES").len() < 40_000);
     project.load().hit();
     project.write("data/a-file-with-a-rather-long-name-11999", "edit").load().miss().says("name-11999 changed");
+    terminal.prompt().hit();
+    project.write("data/a-file-with-a-rather-long-name-11999", "a file that changed lately is watched");
+    terminal.prompt().miss();
     project.write("v", "2");
     terminal.prompt().miss().has("V", "2");
 }
