@@ -7,10 +7,13 @@ let
     "direnv"
     "fish"
     "git"
+    "gnupg"
     "nixfmt"
+    "python3"
     "rustc"
     "rustfmt"
     "shellcheck"
+    "tmux"
     "zsh"
   ];
 in

@@ -1,7 +1,7 @@
 # The flake's checks. The arguments say where the real direnv modules come from.
 {
   pkgs,
-  nixpkgs ? pkgs.path,
+  nixpkgs ? pkgs.path or null,
   # nixpkgs pins home-manager's source, which saves the flake a second input.
   homeManager ? pkgs.home-manager.src or null,
 }:
@@ -30,7 +30,7 @@ in
   module-options = expect "module-options" (import ./options.nix { inherit pkgs nixkeep; });
 }
 # A package set other than nixpkgs may come without these modules.
-// lib.optionalAttrs (builtins.pathExists nixosDirenv) {
+// lib.optionalAttrs (nixpkgs != null && builtins.pathExists nixosDirenv) {
   nixos-module = expect "nixos-module" (import ./nixos.nix { inherit pkgs nixosDirenv; });
 }
 // lib.optionalAttrs (homeManager != null) {

@@ -25,7 +25,7 @@ pub fn shim() -> Result<Vec<u8>> {
 
 /// direnv loads its libraries by name, and this one comes after those that nix-direnv goes by.
 fn place() -> Result<PathBuf> {
-    Ok(direnv::config_dir().context("cannot find direnv's folder: HOME is not set")?.join("lib/nixkeep.sh"))
+    Ok(direnv::user_config_dir().context("cannot find direnv's folder: HOME is not set")?.join("lib/nixkeep.sh"))
 }
 
 /// Whether there is a shim at `file`. Anything else there is an error: it is the user's.

@@ -80,15 +80,18 @@ impl Load {
         let layout = std::env::var_os("_nixkeep_layout").filter(|dir| !dir.is_empty());
         let layout = Resolver::default().resolve(&cwd.join(layout.unwrap_or(".direnv".into()))).path;
         let site = request.site(&cwd);
-        let watched: Vec<PathBuf> = match watches {
+        let slot = Slot::new(&layout, &cwd, request.kind(), request.id());
+        let mut watched: Vec<PathBuf> = match watches {
             Some(watches) => watches.named().collect(),
             None => direnv::find_envrc(&cwd).into_iter().collect(),
         };
+        // As after `watch_dir .`
+        watched.retain(|file| !file.starts_with(slot.cache()));
         let forced = variable("_NIXKEEP_FORCE").and_then(|time| time.parse().ok());
         let forced = forced.or(variable("_nix_direnv_force_reload").map(|_| began));
         Ok(Self {
             words: words.into(),
-            slot: Slot::new(&layout, &cwd, request.kind(), request.id()),
+            slot,
             declared: Declared::new(&request, &site, watched),
             mode: Mode::current(forced.is_some()),
             allows_fallback: variable("_nixkeep_no_fallback").is_none(),

@@ -33,6 +33,9 @@ fn install_needs_no_path_and_is_safe_to_repeat() {
         assert!(user.sh("\"../it's here/nixkeep\" uninstall").ok().starts_with(word));
     }
     assert!(!user.home(SHIM).exists());
+
+    user.with("DIRENV_CONFIG", "/etc/direnv").sh("\"../it's here/nixkeep\" install").ok();
+    assert!(user.home(SHIM).exists(), "as on NixOS");
 }
 
 #[test]
