@@ -3,6 +3,7 @@
 mod attempt;
 mod background;
 mod commands;
+mod commit;
 mod context;
 mod detach;
 mod guard;

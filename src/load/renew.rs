@@ -1,6 +1,5 @@
 //! A miss: lock, evaluate, root, commit.
 
-use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
@@ -9,17 +8,14 @@ use super::attempt::{self, Attempt};
 use super::context::Load;
 use super::lookup::{self, Stale};
 use super::outcome::{Outcome, Shell, State};
-use super::{hit, prune};
-use crate::cache::{Failure, Generation, Lock, Manifest, Slot};
+use super::{commit, hit};
+use crate::cache::{Failure, Lock, Slot};
 use crate::direnv::log;
-use crate::inputs::Entries;
-use crate::nix::{Diff, Environment, Nix, Progress, StorePath};
-use crate::util::{self, Digest};
+use crate::nix::{Diff, Environment, Progress, StorePath};
+use crate::util;
 
 /// A lock that is held for less than this many turns is held for upkeep, which is not worth a word.
 const QUIET_TURNS: usize = 5;
-/// A smaller copy of the project is not worth a Nix process to let go of.
-const LARGE_SOURCE_BYTES: u64 = 1 << 20;
 
 /// `None` if it was interrupted.
 pub fn renew(load: &Load, stale: Stale) -> Option<Outcome> {
@@ -84,7 +80,7 @@ fn evaluate(load: &Load, stale: Stale, lock: Result<&Lock>) -> Option<Outcome> {
     let Some((path, environment)) = attempt.built.take() else {
         return Some(fail(load, attempt, &progress, storage.is_ok()));
     };
-    let mut manifest = manifest(load, path, &mut attempt, last);
+    let manifest = commit::manifest(load, path, &mut attempt, last);
     let mut outcome = Outcome {
         witnesses: attempt.witnesses,
         is_overtaken: !manifest.settled,
@@ -103,13 +99,9 @@ fn evaluate(load: &Load, stale: Stale, lock: Result<&Lock>) -> Option<Outcome> {
         progress.say(&changes);
     }
 
-    let committed = storage.and_then(|(lock, _profile)| {
-        let nix = Nix::find()?;
-        set_large_source_apart(&mut manifest, &attempt.trace.only_src, &nix);
-        let generation = Generation::commit(&load.slot, manifest.clone(), &nix, lock)?;
-        prune::after_commit(load, &generation, is_demanded, lock);
-        Ok(())
-    });
+    let only_src = &attempt.trace.only_src;
+    let committed =
+        storage.and_then(|(lock, _profile)| commit::commit(load, manifest.clone(), only_src, is_demanded, lock));
     match committed {
         Ok(()) => {
             outcome.stamp = (stale.reason.is_shared() && !load.is_worker).then(|| load.slot.wake_shells()).flatten();
@@ -128,29 +120,6 @@ fn evaluate(load: &Load, stale: Stale, lock: Result<&Lock>) -> Option<Outcome> {
     }
     outcome.shell = Some(Shell { environment: manifest.environment, redirects: manifest.redirects });
     Some(outcome.watching(manifest.inputs))
-}
-
-fn manifest(load: &Load, environment: StorePath, attempt: &mut Attempt, last: Option<&Manifest>) -> Manifest {
-    // Two evaluations that agree settle it, so that a wrong clock cannot cause one at every prompt.
-    let agrees = |last: &Manifest| {
-        !last.settled
-            && *last.original.as_ref().unwrap_or(&last.environment) == environment
-            && last.inputs.digest() == attempt.inputs.digest()
-    };
-    Manifest {
-        request: load.request.id(),
-        built: attempt.began,
-        settled: attempt.unsettled.is_none() || last.is_some_and(agrees),
-        sources: attempt.trace.sources.iter().cloned().collect(),
-        bundle: last.filter(|last| last.sources.iter().eq(&attempt.trace.sources)).and_then(|last| last.bundle.clone()),
-        original: None,
-        redirects: std::mem::take(&mut attempt.redirects),
-        folder: load.folder(),
-        rooted_at: Digest::default(),
-        entries: std::mem::take(&mut attempt.entries).over(last.map_or(&Entries::default(), |last| &last.entries)),
-        inputs: std::mem::take(&mut attempt.inputs),
-        environment,
-    }
 }
 
 fn fail(load: &Load, attempt: Attempt, progress: &Progress, can_store: bool) -> Outcome {
@@ -176,27 +145,4 @@ fn fail(load: &Load, attempt: Attempt, progress: &Progress, can_store: bool) -> 
         ..Outcome::last_good(State::Failed, load)
     };
     outcome.watching(failure.inputs)
-}
-
-/// Gives a large `src` a root of its own, which the generation loses when a newer one comes.
-fn set_large_source_apart(manifest: &mut Manifest, copies: &[StorePath], nix: &Nix) {
-    let (mut bytes, mut pending) = (0, copies.iter().map(|copy| copy.as_path().to_owned()).collect::<Vec<_>>());
-    while let Some(path) = pending.pop().filter(|_| bytes < LARGE_SOURCE_BYTES) {
-        let Ok(meta) = fs::symlink_metadata(&path) else { continue };
-        bytes += meta.len().max(4096);
-        pending.extend(
-            meta.is_dir()
-                .then(|| fs::read_dir(&path).ok())
-                .flatten()
-                .into_iter()
-                .flatten()
-                .flatten()
-                .map(|entry| entry.path()),
-        );
-    }
-    if bytes >= LARGE_SOURCE_BYTES
-        && let Ok(copy) = nix.copy_without(&manifest.environment, copies)
-    {
-        manifest.original = Some(std::mem::replace(&mut manifest.environment, copy));
-    }
 }
