@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 use super::args::Format;
 use super::{output, project};
 use crate::load::Report;
-use crate::nix::{Diff, Environment, StorePath};
+use crate::nix::{Environment, StorePath};
+use crate::shell::Diff;
 
 /// Of a value, in the text form.
 const MAX_WIDTH: usize = 60;

@@ -11,7 +11,8 @@ use super::outcome::{Outcome, Shell, State};
 use super::{commit, hit};
 use crate::cache::{Failure, Lock, Slot};
 use crate::direnv::log;
-use crate::nix::{Diff, Environment, Progress, StorePath};
+use crate::nix::{Environment, Progress, StorePath};
+use crate::shell::Diff;
 use crate::util;
 
 /// A lock that is held for less than this many turns is held for upkeep, which is not worth a word.

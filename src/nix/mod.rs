@@ -2,7 +2,6 @@
 
 mod command;
 mod derivation;
-mod diff;
 mod environment;
 mod evaluate;
 mod evidence;
@@ -15,7 +14,6 @@ mod store;
 
 pub use command::Nix;
 pub use derivation::Derivation;
-pub use diff::Diff;
 pub use environment::{Environment, Variable};
 pub use evaluate::{Ending, Evaluation, Supervisor};
 pub use evidence::Evidence;

@@ -54,7 +54,7 @@ pub struct DevShell<'a> {
 }
 
 /// Whether a dev shell leaves this variable as the caller has it.
-pub fn is_callers(name: &str) -> bool {
+pub(super) fn is_callers(name: &str) -> bool {
     DROPPED.contains(&name) || KEPT.contains(&name)
 }
 

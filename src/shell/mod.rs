@@ -1,5 +1,6 @@
 //! Writes bash. Text from elsewhere enters a script only through `word` and `assign`, which quote it.
 
+mod diff;
 mod environment;
 #[cfg(test)]
 mod tests;
@@ -7,7 +8,8 @@ mod tests;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-pub use environment::{DevShell, is_callers, merge_data_dirs};
+pub use diff::Diff;
+pub use environment::{DevShell, merge_data_dirs};
 use shell_quote::Bash;
 
 /// Bash source under construction.

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{Environment, StorePath, Variable};
+use super::environment::is_callers;
+use crate::nix::{Environment, StorePath, Variable};
 
 /// The variables in which a shell names its packages.
 const PACKAGE_LISTS: [&str; 6] = [
@@ -68,8 +69,7 @@ fn variables(environment: &Environment) -> BTreeMap<String, String> {
         let outputs = outputs.iter().filter(|(_, path)| !path.is_empty());
         outputs.fold(value.clone(), |value, (name, path)| value.replace(path, &format!("${name}")))
     };
-    let is_lasting = |name: &String| !crate::shell::is_callers(name);
-    exported.filter(|(name, _)| is_lasting(name)).map(|(name, value)| (name.clone(), without_outputs(value))).collect()
+    exported.filter(|(name, _)| !is_callers(name)).map(|(name, value)| (name.clone(), without_outputs(value))).collect()
 }
 
 fn differences(old: &BTreeMap<String, String>, new: &BTreeMap<String, String>) -> Vec<Difference> {
