@@ -45,10 +45,9 @@ fn a_sub_flake_and_a_relative_input() {
         .write("sub/v.nix", r#""1""#)
         .write("data/v", "a");
     let inputs = r#"inputs.sub.url = "path:./sub"; inputs.data = { url = "path:./data"; flake = false; };"#;
-    // Nix 2.26 gives such an input the path of the whole flake.
-    let file = if project.nix_is_at_least(26) && !project.nix_is_at_least(27) { "data/v" } else { "v" };
-    let attrs = format!(r#"V = inputs.sub.v + builtins.readFile "${{inputs.data}}/{file}";"#);
-    project.flake_with_inputs(inputs, &attrs).commit();
+    project.flake_with_inputs(inputs, r#"V = inputs.sub.v + builtins.readFile "${inputs.data}/v";"#).commit();
+    // While it writes the lock file, Nix 2.26 gives `data` the wrong path.
+    project.edit("nix --extra-experimental-features 'nix-command flakes' flake lock");
     let terminal = &mut project.terminal();
     terminal.prompt().miss().has("V", "1a");
     // Before 2.26, the lock file pins these like any other input.
