@@ -121,10 +121,6 @@ pub struct Generation {
     pub is_copy: bool,
 }
 
-fn path_digest(path: &Path) -> Digest {
-    Digest::of([path.as_os_str().as_encoded_bytes()])
-}
-
 impl Generation {
     /// Roots the manifest's paths, and only then writes it.
     pub fn commit(slot: &Slot, manifest: Manifest, nix: &Nix, _: &Lock) -> Result<Self> {
@@ -162,7 +158,7 @@ impl Generation {
                 Err(_) => {}
             }
         }
-        manifest.rooted_at = path_digest(&self.stored.dir);
+        manifest.rooted_at = Digest::of_path(&self.stored.dir);
         self.save(self.next_use()).context("cannot write the manifest")
     }
 
@@ -173,7 +169,7 @@ impl Generation {
             files::set_mtime(&link, now).ok();
             target.map(|target| missing.remove(&target));
         }
-        missing.is_empty() && self.manifest.rooted_at == path_digest(&self.stored.dir)
+        missing.is_empty() && self.manifest.rooted_at == Digest::of_path(&self.stored.dir)
     }
 
     /// Later than every other generation's last use, even if the clock has been set back.

@@ -27,12 +27,12 @@ impl Record {
     }
 }
 
-fn files_of(slot: &Slot) -> Vec<PathBuf> {
-    user::state_paths(&format!("projects/{}.json", slot.id())).collect()
+fn files_of(slot: &Slot) -> impl Iterator<Item = PathBuf> {
+    user::state_paths(&format!("projects/{}.json", slot.id()))
 }
 
 pub fn has(slot: &Slot) -> bool {
-    user::state_paths(&format!("projects/{}.json", slot.id())).any(|file| file.exists())
+    files_of(slot).any(|file| file.exists())
 }
 
 /// A load works without its record, so this cannot fail.
@@ -58,7 +58,7 @@ pub fn all() -> Vec<Record> {
 
 /// Removes all that the user's state holds about `slot`.
 pub fn forget(slot: &Slot) {
-    for file in files_of(slot).into_iter().chain(slot.private_files("log")).chain(slot.private_files("errors")) {
+    for file in files_of(slot).chain(slot.private_files("log")).chain(slot.private_files("errors")) {
         fs::remove_file(file).ok();
     }
 }

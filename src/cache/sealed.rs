@@ -27,8 +27,8 @@ pub enum Opened<T> {
     Copied(T),
     /// A later nixkeep's, and not to be changed.
     Newer,
-    Damaged,
-    Missing,
+    /// Missing, damaged or not ours.
+    Unusable,
 }
 
 /// The first line of a file, once closed with `null}`. The second line is the body.
@@ -82,13 +82,8 @@ pub fn encode(cache: &Path, value: &impl Serialize) -> io::Result<Vec<u8>> {
 }
 
 pub fn read<T: DeserializeOwned>(cache: &Path, file: &Path) -> Opened<T> {
-    match files::read(file, MAX_BYTES) {
-        Ok(bytes) => {
-            decode(cache, &bytes).unwrap_or_else(|| if is_newer(&bytes) { Opened::Newer } else { Opened::Damaged })
-        }
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Opened::Missing,
-        Err(_) => Opened::Damaged,
-    }
+    let Ok(bytes) = files::read(file, MAX_BYTES) else { return Opened::Unusable };
+    decode(cache, &bytes).unwrap_or_else(|| if is_newer(&bytes) { Opened::Newer } else { Opened::Unusable })
 }
 
 fn decode<T: DeserializeOwned>(cache: &Path, bytes: &[u8]) -> Option<Opened<T>> {

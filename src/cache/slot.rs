@@ -1,7 +1,7 @@
 //! The folder of one request in one project.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
@@ -24,7 +24,7 @@ pub struct Slot {
 impl Slot {
     /// Projects that share a layout folder differ in their place, and a project that moves with it keeps its.
     pub fn new(layout: &Path, project: &Path, kind: &str, request: Digest) -> Self {
-        let place = Digest::of([paths::relative(layout, project).as_os_str().as_encoded_bytes()]).short();
+        let place = Digest::of_path(&paths::relative(layout, project)).short();
         Self { dir: layout.join("nixkeep").join(format!("{kind}-{place}-{}", request.short())) }
     }
 
@@ -50,10 +50,9 @@ impl Slot {
         files::create_own_dir(&self.dir)?;
         let ignore = self.cache().join(".gitignore");
         if files::read(&ignore, 16).ok().as_deref() != Some(IGNORE_ALL) {
-            io::Write::write_all(
-                &mut files::open_own(&ignore).and_then(|file| file.set_len(0).map(|()| file))?,
-                IGNORE_ALL,
-            )?;
+            let mut file = files::open_own(&ignore)?;
+            file.set_len(0)?;
+            file.write_all(IGNORE_ALL)?;
         }
         files::open_own(&self.stamp_file()).map(drop)
     }
@@ -88,16 +87,21 @@ impl Slot {
         entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
     }
 
-    /// Most recently used first. Also says whether an evaluation is, or was left, under way.
-    pub fn contents(&self) -> (Vec<Stored>, bool) {
-        let (mut stored, mut has_unfinished) = (vec![], false);
+    /// The generations, most recently used first, and the names of what is, or was left, under way.
+    pub fn contents(&self) -> (Vec<Stored>, Vec<String>) {
+        let (mut stored, mut unfinished) = (vec![], vec![]);
         for name in self.names() {
-            let generation = name.starts_with(generation::PREFIX).then(|| Stored::find(self, &name));
-            has_unfinished |= name.starts_with(TEMP_PREFIX) || matches!(generation, Some(None));
-            stored.extend(generation.flatten());
+            if name.starts_with(generation::PREFIX) {
+                match Stored::find(self, &name) {
+                    Some(found) => stored.push(found),
+                    None => unfinished.push(name),
+                }
+            } else if name.starts_with(TEMP_PREFIX) {
+                unfinished.push(name);
+            }
         }
         stored.sort_by(|a, b| (b.last_used, &b.dir).cmp(&(a.last_used, &a.dir)));
-        (stored, has_unfinished)
+        (stored, unfinished)
     }
 
     pub fn generations(&self) -> Vec<Stored> {
@@ -106,12 +110,8 @@ impl Slot {
 
     /// Removes what an evaluation that was killed left behind, its temporary roots included.
     pub fn clear_unfinished(&self, _: &Lock) {
-        for name in self.names() {
-            if name.starts_with(TEMP_PREFIX)
-                || name.starts_with(generation::PREFIX) && Stored::find(self, &name).is_none()
-            {
-                files::remove(&self.dir.join(name)).ok();
-            }
+        for name in self.contents().1 {
+            files::remove(&self.dir.join(name)).ok();
         }
     }
 
@@ -149,12 +149,12 @@ impl Slot {
 
     /// The name of the slot's files in the user's state.
     pub(super) fn id(&self) -> String {
-        Digest::of([self.dir.as_os_str().as_encoded_bytes()]).to_string()
+        Digest::of_path(&self.dir).to_string()
     }
 
     /// Nix's output can quote the caller's variables, so it is kept out of the project.
     pub(super) fn private_files(&self, extension: &str) -> impl Iterator<Item = PathBuf> {
-        user::state_paths(&format!("logs/{}.{extension}", self.id())).collect::<Vec<_>>().into_iter()
+        user::state_paths(&format!("logs/{}.{extension}", self.id()))
     }
 
     pub(super) fn create_private_file(&self, extension: &str) -> Option<File> {

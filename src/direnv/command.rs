@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use crate::util;
 
@@ -14,9 +14,7 @@ fn direnv() -> Result<Command> {
 }
 
 fn output(command: &mut Command) -> Result<String> {
-    let output = command.stdin(Stdio::null()).output().context("cannot run direnv")?;
-    ensure!(output.status.success(), "{}", console::strip_ansi_codes(String::from_utf8_lossy(&output.stderr).trim()));
-    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
+    util::output_of("direnv", command)
 }
 
 pub fn version() -> Result<String> {

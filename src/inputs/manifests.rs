@@ -14,8 +14,10 @@ pub const NAMES: &[&str] = &[
     "setup.cfg", "shard.lock", "stack.yaml", "stack.yaml.lock", "uv.lock", "uv.toml", "yarn.lock",
 ];
 
-/// Folders of build output and dependencies, which hold manifests that are not the project's.
-pub const FOREIGN_FOLDERS: [&str; 6] = ["node_modules", "target", "dist-newstyle", "vendor", "_build", "result"];
+/// Whether it is a folder of build output or dependencies, whose manifests are not the project's.
+pub fn is_foreign_folder(name: &OsStr) -> bool {
+    ["node_modules", "target", "dist-newstyle", "vendor", "_build", "result"].iter().any(|folder| name == *folder)
+}
 
 pub fn is_manifest(name: &OsStr) -> bool {
     name.to_str().is_some_and(|name| {

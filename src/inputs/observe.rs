@@ -164,7 +164,7 @@ impl<'a> Observer<'a> {
         self.matching_entries(dir, repo, |_| true)
     }
 
-    pub fn matching_entries(
+    fn matching_entries(
         &mut self,
         dir: &Path,
         repo: Option<&Path>,

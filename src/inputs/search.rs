@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::git::Checkout;
 use crate::nix::StorePath;
 use crate::nix::settings::{self, Settings};
-use crate::request::Site;
+use crate::request::{Site, is_url};
 use crate::util::paths::{self, Resolver};
 use crate::util::{Digest, files};
 
@@ -25,7 +25,7 @@ fn candidates(name: &str, entries: &[String], cwd: &Path, read: &mut Vec<PathBuf
         let (prefix, location) =
             entry.split_once('=').filter(|(prefix, _)| !prefix.contains(':')).unwrap_or(("", entry));
         let Ok(rest) = Path::new(name).strip_prefix(prefix) else { continue };
-        if settings::is_url(location) {
+        if is_url(location) {
             found.push(Found::Url(location.into()));
             continue;
         }

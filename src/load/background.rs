@@ -31,7 +31,7 @@ pub fn delegate(load: &Load, stale: &Stale) -> Result<Outcome> {
         }
         // The worker may have finished since the lookup, and another worktree may have what is needed.
         let mut observer = load.observer();
-        if let Ok(hit) = lookup::look_up(load, &mut observer, 1).into_hit() {
+        if let Ok(hit) = lookup::look_up(load, &mut observer, 1) {
             return Ok(hit.keep(load, observer));
         }
         let free = load.slot.try_lock().ok().flatten().filter(|_| !stale.reason.is_demand());
@@ -99,7 +99,7 @@ pub fn work(words: &[OsString]) -> Result<()> {
     }
     (load.is_worker, load.mode) = (true, Mode::Blocking);
     for _ in 0..MAX_ROUNDS {
-        let Err(stale) = lookup::look_up(&load, &mut load.observer(), 1).verdict else { break };
+        let Err(stale) = lookup::look_up(&load, &mut load.observer(), 1) else { break };
         // If it was told to stop, the job is another's. If it was killed, the job file stays to say so.
         let Some(outcome) = load.is_wanted().then(|| renew::renew(&load, stale)).flatten() else { return Ok(()) };
         if !outcome.is_overtaken {

@@ -12,7 +12,7 @@ const NAMES: [&str; 2] = ["nixkeep", RELOAD_COMMAND];
 /// The folder of links. It is in the user's state, where no cloned repository can add a program.
 pub fn folder() -> Option<PathBuf> {
     let binary = std::env::current_exe().ok()?;
-    let name = format!("bin/{}", Digest::of([binary.as_os_str().as_encoded_bytes()]).short());
+    let name = format!("bin/{}", Digest::of_path(&binary).short());
     let is_linked = |link: &Path| fs::read_link(link).is_ok_and(|target| target == binary);
     let is_ready = |dir: &PathBuf| NAMES.iter().all(|name| is_linked(&dir.join(name)));
     let create = || {

@@ -147,7 +147,7 @@ impl Load {
         let references = self.request.flake_refs().filter_map(|reference| reference.locate(&self.site.cwd));
         let mut elsewhere = references.filter(|flake| !flake.root.starts_with(&self.site.anchor));
         let is_bound = self.request.is_impure() || elsewhere.next().is_some();
-        is_bound.then(|| Digest::of([self.site.cwd.as_os_str().as_encoded_bytes()]))
+        is_bound.then(|| Digest::of_path(&self.site.cwd))
     }
 
     /// The same for this request in every worktree of a repository.

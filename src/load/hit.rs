@@ -1,34 +1,19 @@
 //! The upkeep that goes with using a fresh generation. It takes no lock that it would wait for.
 
 use super::context::Load;
-use super::lookup::{self, Fresh, Lookup};
+use super::lookup::{self, Fresh};
 use super::outcome::{Outcome, State};
 use super::prune;
 use crate::cache::{Generation, JobState, Lock, registry};
 use crate::direnv::log;
 use crate::inputs::{Entries, Observer};
 use crate::nix::Nix;
-use crate::util::{Time, files};
+use crate::util::files;
 
-pub struct Hit {
-    fresh: Fresh,
-    entries: Entries,
-    latest_use: Time,
-    has_unfinished: bool,
-}
-
-impl Lookup {
-    #[expect(clippy::result_large_err, reason = "both sides hold a generation")]
-    pub fn into_hit(self) -> Result<Hit, lookup::Stale> {
-        let Self { verdict, entries, latest_use, has_unfinished } = self;
-        verdict.map(|fresh| Hit { fresh, entries, latest_use, has_unfinished })
-    }
-}
-
-impl Hit {
+impl Fresh {
     pub fn keep(self, load: &Load, observer: Observer) -> Outcome {
-        let Fresh { mut generation, reread } = self.fresh;
-        let has_changed = reread || generation.manifest.entries != self.entries;
+        let mut generation = self.generation;
+        let has_changed = self.reread || generation.manifest.entries != self.entries;
         let was_last = generation.stored.last_used == self.latest_use;
         generation.manifest.entries = self.entries;
         generation.mark_used(self.latest_use, has_changed);

@@ -62,6 +62,10 @@ pub struct Fresh {
     pub generation: Generation,
     /// A file had to be read again, so the manifest is worth storing.
     pub reread: bool,
+    pub entries: Entries,
+    /// When any of the slot's generations was last used.
+    pub latest_use: Time,
+    pub has_unfinished: bool,
 }
 
 pub struct Stale {
@@ -70,11 +74,11 @@ pub struct Stale {
     pub last: Option<Generation>,
 }
 
-pub struct Lookup {
-    pub verdict: Result<Fresh, Stale>,
-    pub entries: Entries,
-    pub latest_use: Time,
-    pub has_unfinished: bool,
+impl Stale {
+    /// Whether the user wants an evaluation, even of a request that has no generation yet.
+    pub fn is_demanded(&self, load: &Load) -> bool {
+        self.reason.is_demand() || load.forced.is_some()
+    }
 }
 
 /// Whether `generation` answers the request now. Names up to `most` changes.
@@ -102,21 +106,10 @@ pub fn check_inputs(load: &Load, inputs: &mut Inputs, observer: &mut Observer, m
     }
 }
 
-pub fn look_up(load: &Load, observer: &mut Observer, most: usize) -> Lookup {
-    let mut entries = load.entries();
-    let (stored, has_unfinished) = load.slot.contents();
-    let verdict = choose(load, &stored, &mut entries, observer, most);
-    Lookup { verdict, entries, latest_use: stored.first().map_or(0, |stored| stored.last_used), has_unfinished }
-}
-
 #[expect(clippy::result_large_err, reason = "both sides hold a generation")]
-fn choose(
-    load: &Load,
-    stored: &[Stored],
-    entries: &mut Entries,
-    observer: &mut Observer,
-    most: usize,
-) -> Result<Fresh, Stale> {
+pub fn look_up(load: &Load, observer: &mut Observer, most: usize) -> Result<Fresh, Stale> {
+    let entries = load.entries();
+    let (stored, unfinished) = load.slot.contents();
     let mut generations = stored.iter().filter(|stored| !stored.is_superseded()).filter_map(Stored::open);
     let Some(mut last) = generations.next() else {
         return Err(Stale { reason: if stored.is_empty() { Reason::First } else { Reason::Unreadable }, last: None });
@@ -125,15 +118,17 @@ fn choose(
         Some(time) if last.manifest.built < time => Some(Reason::Forced),
         _ => entries.touched_since(&last.manifest.entries, &load.site.anchor).map(Reason::Touched),
     };
-    *entries = std::mem::take(entries).over(&last.manifest.entries);
+    let entries = entries.over(&last.manifest.entries);
+    let (latest_use, has_unfinished) = (stored.first().map_or(0, |stored| stored.last_used), !unfinished.is_empty());
+    let fresh = |generation, reread| Fresh { generation, reread, entries, latest_use, has_unfinished };
     let reason = match (judge(load, &mut last, observer, most), demand) {
-        (Ok(reread), None) => return Ok(Fresh { generation: last, reread }),
+        (Ok(reread), None) => return Ok(fresh(last, reread)),
         (_, Some(demand)) => return Err(Stale { reason: demand, last: Some(last) }),
         (Err(reason), None) => reason,
     };
     for mut generation in generations.filter(|_| load.forced.is_none()) {
         if let Ok(reread) = judge(load, &mut generation, observer, 1) {
-            return Ok(Fresh { generation, reread });
+            return Ok(fresh(generation, reread));
         }
     }
     Err(Stale { reason, last: Some(last) })

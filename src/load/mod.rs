@@ -61,7 +61,7 @@ pub fn load(words: &[OsString]) -> Result<Script> {
         report::inspect(&load)
     } else {
         let mut observer = load.observer();
-        let outcome = match lookup::look_up(&load, &mut observer, 1).into_hit() {
+        let outcome = match lookup::look_up(&load, &mut observer, 1) {
             Ok(hit) => hit.keep(&load, observer),
             Err(stale) => miss(&load, stale).ok_or(Interrupted)?,
         };

@@ -33,7 +33,7 @@ pub fn renew(load: &Load, stale: Stale) -> Option<Outcome> {
 
     // Whoever had the lock may have done the work.
     let (stamp, mut observer) = (load.slot.stamp(), load.observer());
-    let stale = match lookup::look_up(load, &mut observer, 1).into_hit() {
+    let stale = match lookup::look_up(load, &mut observer, 1) {
         Ok(hit) => return Some(Outcome { stamp, is_eventful: true, ..hit.keep(load, observer) }),
         Err(stale) => stale,
     };
@@ -41,7 +41,7 @@ pub fn renew(load: &Load, stale: Stale) -> Option<Outcome> {
         log::raw(load.slot.problems());
         return Some(Outcome { stamp, ..Outcome::last_good(State::Failed, load).watching(failure.inputs) });
     }
-    let adopted = (!stale.reason.is_demand() && load.forced.is_none()).then(|| hit::adopt(load, &lock)).flatten();
+    let adopted = (!stale.is_demanded(load)).then(|| hit::adopt(load, &lock)).flatten();
     let outcome = adopted.or_else(|| evaluate(load, stale, Ok(&lock)))?;
     Some(Outcome { stamp: outcome.stamp.or(stamp), ..outcome })
 }
@@ -60,7 +60,7 @@ fn evaluate(load: &Load, stale: Stale, lock: Result<&Lock>) -> Option<Outcome> {
     progress.say(&format!("evaluating: {}", stale.reason.line(load)));
 
     let last = stale.last.as_ref().map(|generation| &generation.manifest);
-    let is_demanded = stale.reason.is_demand() || load.forced.is_some();
+    let is_demanded = stale.is_demanded(load);
     let mut run = |temp: Option<&Path>| {
         let profile = temp.map(|dir| dir.join("profile"));
         let attempt =

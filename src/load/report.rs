@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::context::Load;
-use super::lookup::{self, Lookup};
+use super::lookup;
 use super::outcome::{Outcome, State};
 use super::renew;
 use crate::cache::Slot;
@@ -79,8 +79,7 @@ fn list(load: &Load, inputs: &Inputs) -> Vec<Input> {
 
 /// Reports what a load would find, and changes nothing.
 pub fn inspect(load: &Load) -> Outcome {
-    let Lookup { verdict, .. } = lookup::look_up(load, &mut load.observer(), MAX_REASONS);
-    let (state, reasons, generation) = match verdict {
+    let (state, reasons, generation) = match lookup::look_up(load, &mut load.observer(), MAX_REASONS) {
         Ok(fresh) => (State::Fresh, vec![], Some(fresh.generation)),
         Err(stale) => {
             let state = match () {

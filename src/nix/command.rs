@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 
 use super::StorePath;
 use crate::request::{FlakeRef, Request, Site, Target};
@@ -35,16 +35,12 @@ impl Nix {
     }
 
     fn output(&self, command: &mut Command) -> Result<String> {
-        let output = command.output().with_context(|| format!("cannot run {}", self.0.display()))?;
-        if !output.status.success() {
-            bail!("{}", console::strip_ansi_codes(String::from_utf8_lossy(&output.stderr).trim()));
-        }
-        Ok(String::from_utf8_lossy(&output.stdout).trim().into())
+        util::output_of(self.0.display(), command)
     }
 
     /// As Nix prints it, and as major and minor.
     pub fn version(&self) -> Result<(String, (u32, u32))> {
-        let text = self.output(Command::new(&self.0).arg("--version").stdin(Stdio::null()))?;
+        let text = self.output(Command::new(&self.0).arg("--version"))?;
         let first_line = text.lines().next().unwrap_or_default();
         let number = first_line.rsplit(' ').next().and_then(util::major_and_minor);
         Ok((first_line.into(), number.with_context(|| format!("no version in {first_line:?}"))?))

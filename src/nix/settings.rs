@@ -110,11 +110,6 @@ pub fn default_search_path() -> Vec<String> {
     own.chain([format!("{state}/profiles/per-user/root/channels")]).collect()
 }
 
-/// Whether a search path entry's location is fetched, not a local path.
-pub fn is_url(location: &str) -> bool {
-    location.contains("://") || location.starts_with("channel:") || location.starts_with("flake:")
-}
-
 /// Colons separate entries, except the one after a URL's scheme.
 fn split_nix_path(text: &str) -> Vec<String> {
     let mut entries: Vec<String> = vec![];

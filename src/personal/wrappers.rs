@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
-use rustix::fs::Access;
 
 use super::definitions::{self, Definitions};
 use super::system;
 use crate::shell::Script;
 use crate::user;
+use crate::util::files;
 
 /// Starts the name of every folder of wrappers. The version of their format follows it.
 const FOLDER_PREFIX: &str = "nixkeep-wrappers-";
@@ -34,9 +34,7 @@ pub fn path_with(first: &[PathBuf], replaced: impl Fn(&PathBuf) -> bool) -> Resu
 /// What `name` would start if there were no wrappers.
 pub fn real_program(name: &str) -> Option<PathBuf> {
     let is_real = |file: &PathBuf| {
-        file.is_file()
-            && rustix::fs::access(file, Access::EXEC_OK).is_ok()
-            && file.canonicalize().is_ok_and(|file| !file.parent().is_some_and(is_wrapper_folder))
+        files::is_program(file) && file.canonicalize().is_ok_and(|file| !file.parent().is_some_and(is_wrapper_folder))
     };
     // An empty entry means the current folder.
     search_path().into_iter().map(|dir| Path::new(".").join(dir).join(name)).find(is_real)
@@ -72,8 +70,7 @@ pub fn publish(script: &mut Script, definitions: &Definitions) -> Result<()> {
     let dir = user::writable_state_dir(&name)?;
     for (name, text) in files {
         let file = dir.join(name);
-        let runs = rustix::fs::access(&file, Access::EXEC_OK).is_ok();
-        if !runs || fs::read(&file).ok().as_ref() != Some(&text) {
+        if !files::is_program(&file) || fs::read(&file).ok().as_ref() != Some(&text) {
             system::write_atomically(&file, &text, 0o700)?;
         }
     }

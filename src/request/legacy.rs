@@ -85,10 +85,14 @@ fn list_item(package: &str) -> String {
     if is_call { format!("({package})") } else { package.into() }
 }
 
+/// Whether Nix fetches `location`, be it a file argument or in a search path.
+pub fn is_url(location: &str) -> bool {
+    location.contains("://") || location.starts_with("channel:") || location.starts_with("flake:")
+}
+
 /// The file that `file` stands for, then any whose appearance would take its place.
 pub(super) fn candidates(file: &str, cwd: &Path) -> Vec<PathBuf> {
-    let is_remote = file.contains("://") || file.starts_with("channel:") || file.starts_with("flake:");
-    if is_remote || file.starts_with('<') {
+    if is_url(file) || file.starts_with('<') {
         return vec![];
     }
     let path = paths::normalize(&cwd.join(file));

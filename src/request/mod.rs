@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 
 pub use flake::{FlakeRef, LocalFlake};
+pub use legacy::is_url;
 
 use crate::util::Digest;
 
@@ -43,13 +44,6 @@ pub struct Site {
     pub key_files: Vec<PathBuf>,
     /// What `-I` adds to the search path.
     pub includes: Vec<String>,
-}
-
-impl Site {
-    /// A folder with no Nix files of its own.
-    pub fn at(dir: &Path) -> Self {
-        Self { cwd: dir.into(), anchor: dir.into(), ..Self::default() }
-    }
 }
 
 impl Request {
@@ -100,11 +94,16 @@ impl Request {
             || self.flags.windows(3).any(unpure)
     }
 
+    /// The name of each input or flake that is overridden, and the reference that takes its place.
+    pub fn overrides(&self) -> impl Iterator<Item = (&str, &str)> {
+        const FLAGS: &[&str] = &["--override-input", "--override-flake"];
+        self.flag_values(FLAGS, 1).zip(self.flag_values(FLAGS, 2))
+    }
+
     /// The flakes that the request names: its own and those that override inputs.
     pub fn flake_refs(&self) -> impl Iterator<Item = FlakeRef> {
         let own = if let Target::Flake(reference) = &self.target { Some(reference.clone()) } else { None };
-        let overrides = self.flag_values(&["--override-input", "--override-flake"], 2);
-        own.into_iter().chain(overrides.map(FlakeRef::parse))
+        own.into_iter().chain(self.overrides().map(|(_, to)| FlakeRef::parse(to)))
     }
 
     /// The Nix code in the request itself.
@@ -115,7 +114,7 @@ impl Request {
 
     pub fn site(&self, cwd: &Path) -> Site {
         let includes = self.flag_values(&["-I", "--include"], 1).map(String::from).collect();
-        let mut site = Site { includes, ..Site::at(cwd) };
+        let mut site = Site { cwd: cwd.into(), anchor: cwd.into(), includes, ..Site::default() };
         match &self.target {
             Target::Flake(reference) => {
                 if let Some(flake) = reference.locate(cwd).filter(|flake| flake.pin.is_none()) {

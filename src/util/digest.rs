@@ -1,6 +1,7 @@
 //! BLAKE3 hashes, cut to 128 bits: a manifest holds one for each of thousands of inputs.
 
 use std::fmt;
+use std::path::Path;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -18,6 +19,11 @@ impl Digest {
             hasher.update(&(part.as_ref().len() as u64).to_le_bytes()).update(part.as_ref());
         }
         hasher.finalize().into()
+    }
+
+    /// Hashes the path itself, not the file.
+    pub fn of_path(path: &Path) -> Self {
+        Self::of([path.as_os_str().as_encoded_bytes()])
     }
 
     /// Sixteen hex digits, for a file name.

@@ -6,10 +6,10 @@ pub mod paths;
 
 use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
+use std::process::{Command, Stdio};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use anyhow::{Context, Result};
-use rustix::fs::Access;
+use anyhow::{Context, Result, ensure};
 
 pub use digest::Digest;
 
@@ -47,12 +47,19 @@ pub fn variable(name: &str) -> Option<String> {
 
 /// The program that a shell would start for `name`.
 pub fn find_program(name: &str) -> Option<PathBuf> {
-    let runs = |path: &PathBuf| path.is_file() && rustix::fs::access(path, Access::EXEC_OK).is_ok();
+    let runs = |path: &PathBuf| files::is_program(path);
     if name.contains('/') {
         return std::path::absolute(name).ok().filter(runs);
     }
     let path = std::env::var_os("PATH")?;
     std::env::split_paths(&path).filter_map(|dir| std::path::absolute(dir.join(name)).ok()).find(runs)
+}
+
+/// What `command` prints. If it fails, the error is what it said; if it cannot start, the error has `name`.
+pub fn output_of(name: impl std::fmt::Display, command: &mut Command) -> Result<String> {
+    let output = command.stdin(Stdio::null()).output().with_context(|| format!("cannot run {name}"))?;
+    ensure!(output.status.success(), "{}", console::strip_ansi_codes(String::from_utf8_lossy(&output.stderr).trim()));
+    Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
 /// The first two numbers of a version such as `2.34.8` or `5.2.15(1)-release`.

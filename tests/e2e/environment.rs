@@ -1,6 +1,6 @@
 //! The loaded shell is the one that `nix print-dev-env` prints.
 
-use crate::sandbox::{Project, Sandbox};
+use crate::sandbox::{NIX, Project, Sandbox};
 
 const RICH: &str = r#"
     packages = [ pkgs.hello ];
@@ -33,11 +33,11 @@ dump() {
 fn assert_same_as_nix(project: &Project, attrs: &str) {
     project.shell(attrs);
     let target = if project.is_flake { "" } else { "-f shell.nix" };
-    let print = format!("nix --extra-experimental-features 'nix-command flakes' print-dev-env {target} >../script");
+    let print = format!("{NIX} print-dev-env {target} >../script");
     project.sh(&print).ok();
     // Both run from the .envrc's top level, as `use` does.
-    let reference = format!("use() {{ source ../script; }}\nuse\nrm -r \"$NIX_BUILD_TOP\"{DUMP}\ndump ../expected");
-    project.envrc(&reference.replace("use() { source ../script; }\nuse", "source ../script")).load();
+    let reference = format!("source ../script\nrm -r \"$NIX_BUILD_TOP\"{DUMP}\ndump ../expected");
+    project.envrc(&reference).load();
     project.envrc(&format!("{}{DUMP}\ndump ../actual", project.line()));
     for _miss_then_hit in 0..2 {
         project.load();

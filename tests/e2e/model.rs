@@ -1,6 +1,6 @@
 //! Random edits, checkouts, touches and loads. Each load must equal a fresh `nix print-dev-env`.
 
-use crate::sandbox::Project;
+use crate::sandbox::{NIX, Project};
 
 const SHELL: &str = r#"V = with builtins; toJSON [
     (import ./a.nix) (readFile ./text) (pathExists ./flag) (readDir ./dir) "${./copied}" (readFile ./link)
@@ -36,9 +36,7 @@ fn every_load_equals_a_fresh_evaluation() {
         project.shell(SHELL).load().miss();
         project.commit().sh("git branch other").ok();
         let target = if project.is_flake { "" } else { "-f shell.nix" };
-        let fresh = format!(
-            "nix --extra-experimental-features 'nix-command flakes' print-dev-env --no-eval-cache --json {target}"
-        );
+        let fresh = format!("{NIX} print-dev-env --no-eval-cache --json {target}");
 
         let (mut random, mut history) = (fastrand::Rng::with_seed(seed + u64::from(project.is_flake)), vec![]);
         let (terminal, mut hits) = (&mut project.terminal(), 0);

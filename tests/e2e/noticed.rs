@@ -1,6 +1,6 @@
 //! Never stale: every kind of input, in an open shell and in a new one.
 
-use crate::sandbox::{Project, Sandbox, eventually};
+use crate::sandbox::{NIX, Project, Sandbox, eventually};
 
 #[test]
 fn imports_at_any_depth() {
@@ -47,7 +47,7 @@ fn a_sub_flake_and_a_relative_input() {
     let inputs = r#"inputs.sub.url = "path:./sub"; inputs.data = { url = "path:./data"; flake = false; };"#;
     project.flake_with_inputs(inputs, r#"V = inputs.sub.v + builtins.readFile "${inputs.data}/v";"#).commit();
     // While it writes the lock file, Nix 2.26 gives `data` the wrong path.
-    project.edit("nix --extra-experimental-features 'nix-command flakes' flake lock");
+    project.edit(&format!("{NIX} flake lock"));
     let terminal = &mut project.terminal();
     terminal.prompt().miss().has("V", "1a");
     // Before 2.26, the lock file pins these like any other input.
@@ -273,7 +273,7 @@ fn a_second_edit_in_the_second_of_a_load() {
 fn with_nixs_evaluation_cache_warm() {
     let project = Project::flake();
     project.write("v.nix", r#""1""#).shell("V = import ./v.nix;");
-    let warm = "nix --extra-experimental-features 'nix-command flakes' print-dev-env >/dev/null";
+    let warm = format!("{NIX} print-dev-env >/dev/null");
     project.edit(&format!("{warm}; git add -A; git commit -qm clean; {warm}"));
     let terminal = &mut project.terminal();
     terminal.prompt().miss();
@@ -298,7 +298,7 @@ fn a_file_in_a_submodule() {
     let user = Sandbox::new();
     user.cd("../module").write("v.nix", r#""1""#).commit();
     user.flake_nix("V = import ./module/v.nix;").commit().sh("git submodule -q add ../module").ok();
-    user.sh("nix --extra-experimental-features 'nix-command flakes' flake lock").ok();
+    user.sh(&format!("{NIX} flake lock")).ok();
     user.envrc("use flake '.?submodules=1'").commit().load().miss().has("V", "1");
     user.load().hit();
     user.cd("../module").write("v.nix", r#""2""#).commit();

@@ -5,9 +5,8 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{NIXKEEP, REPOSITORY, Sandbox};
+use crate::sandbox::{NIX, NIXKEEP, REPOSITORY, Sandbox};
 
-const NIX: &str = "nix --extra-experimental-features 'nix-command flakes'";
 const STAND_IN: &str = "--override-input nixpkgs \"path:$ROOT/nixpkgs\"";
 
 /// A user with a copy of the flake in `$ROOT/checkout`, since the checkout itself holds `target`.

@@ -1,6 +1,6 @@
 //! The forms of `use flake` and `use nix`, and what makes their keys differ.
 
-use crate::sandbox::{Project, Sandbox, system};
+use crate::sandbox::{NIX, Project, Sandbox, system};
 
 /// Loads `line` twice: one evaluation, then none.
 #[track_caller]
@@ -35,7 +35,7 @@ fn flake_references() {
     flake.flake_nix(r#"V = "top";"#).cd("sub").flake_nix(r#"V = "sub";"#);
     let named = format!(r#"devShells.{system}.named = pkgs.mkShell {{ V = "named"; }}; devShells"#);
     flake.write("flake.nix", flake.read("flake.nix").replace("devShells", &named)).commit();
-    flake.sh("for d in . ./sub; do nix --extra-experimental-features 'nix-command flakes' flake lock $d; done").ok();
+    flake.sh(&format!("for d in . ./sub; do {NIX} flake lock $d; done")).ok();
     flake.commit();
 
     for (reference, value) in [
@@ -71,7 +71,7 @@ fn a_flake_outside_git_is_not_disturbed_by_its_own_cache() {
 fn a_branch_named_in_the_reference_is_followed() {
     let user = Sandbox::new();
     let flake = user.cd("../flake");
-    flake.flake_nix(r#"V = "1";"#).sh("nix --extra-experimental-features 'nix-command flakes' flake lock").ok();
+    flake.flake_nix(r#"V = "1";"#).sh(&format!("{NIX} flake lock")).ok();
     flake.commit();
     gives(&user, "use flake \"git+file://$ROOT/flake?ref=main\"", "1");
     flake.flake_nix(r#"V = "2";"#);
@@ -103,9 +103,7 @@ fn a_forced_reload_looks_a_remote_flake_up_again() {
     let publish = |value: &str| {
         let flake = user.cd("../remote");
         flake.flake_nix(&format!(r#"V = "{value}";"#));
-        flake
-            .sh("nix --extra-experimental-features 'nix-command flakes' flake lock && tar czf ../f.tar.gz -C .. remote")
-            .ok();
+        flake.sh(&format!("{NIX} flake lock && tar czf ../f.tar.gz -C .. remote")).ok();
     };
     publish("1");
     gives(&user, "use flake \"file://$ROOT/f.tar.gz\"", "1");

@@ -1,6 +1,6 @@
 //! What survives garbage collection, and what does not.
 
-use crate::sandbox::{Project, eventually};
+use crate::sandbox::{NIX, Project, eventually};
 
 /// Removes every origin, and all that Nix has cached of them.
 const GO_OFFLINE: &str = "rm -rf ../origin* ~/.cache/nix";
@@ -21,7 +21,7 @@ fn a_flake_evaluates_offline_and_unused_inputs_are_never_fetched() {
             &format!(r#"V = with builtins; readFile "${{inputs.g}}/v" + readFile "${{inputs.p}}/v" + "{extra}";"#),
         )
     };
-    shell("").commit().sh("nix --extra-experimental-features 'nix-command flakes' flake lock && rm -r ../dead").ok();
+    shell("").commit().sh(&format!("{NIX} flake lock && rm -r ../dead")).ok();
     project.commit().collect_garbage().load().miss().has("V", "gp");
 
     project.sh(&format!("{GO_OFFLINE} ../nixpkgs")).ok();

@@ -145,7 +145,7 @@ impl<'a, 'o> Collector<'a, 'o> {
             let dir = paths::join(&root, &inside);
             self.push(Probe::new(Kind::Listing, &dir).within(repo.as_deref()));
             for (name, kind) in self.observer.entries(&dir, repo.as_deref()) {
-                let is_foreign = depth == Depth::OwnFiles && manifests::FOREIGN_FOLDERS.iter().any(|it| name == *it);
+                let is_foreign = depth == Depth::OwnFiles && manifests::is_foreign_folder(&name);
                 if is_foreign || copy.is_some_and(|copy| copy.join(&inside).join(&name).symlink_metadata().is_err()) {
                     continue;
                 }

@@ -19,9 +19,7 @@ pub struct Checkouts {
 impl Checkouts {
     pub fn new(request: &Request, observer: &mut Observer) -> Self {
         let site = observer.site();
-        let flags = ["--override-input", "--override-flake"];
-        let overrides = request.flag_values(&flags, 1).zip(request.flag_values(&flags, 2));
-        let overrides = overrides.filter(|(name, _)| name.rsplit('/').next() == Some("nixpkgs"));
+        let overrides = request.overrides().filter(|(name, _)| name.rsplit('/').next() == Some("nixpkgs"));
         let overrides = overrides.filter_map(|(_, to)| Some(FlakeRef::parse(to).locate(&site.cwd)?.dir));
         let searched = request.is_impure().then(|| search::resolve("nixpkgs", site, observer.settings())).flatten();
         let named = overrides.chain(searched).filter(|dir| has_revision(dir)).collect();

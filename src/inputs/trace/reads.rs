@@ -218,8 +218,7 @@ impl<'a> Reads<'a> {
         }
         let Some(below) = members.and_then(|levels| levels.checked_sub(1)) else { return };
         for (name, kind) in out.entries(dir, via) {
-            let is_foreign =
-                name.as_encoded_bytes().starts_with(b".") || manifests::FOREIGN_FOLDERS.iter().any(|it| name == *it);
+            let is_foreign = name.as_encoded_bytes().starts_with(b".") || manifests::is_foreign_folder(&name);
             if kind.is_dir() && !is_foreign {
                 self.add_manifests(&dir.join(name), via, Some(below), out);
             }

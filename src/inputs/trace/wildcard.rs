@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::collect::{Collector, Via};
-use crate::inputs::manifests::FOREIGN_FOLDERS;
+use crate::inputs::manifests::is_foreign_folder;
 use crate::inputs::scan::WILD;
 use crate::inputs::{Kind, LIMIT, Probe};
 use crate::util::{files, paths};
@@ -88,7 +88,7 @@ impl Expansion<'_> {
             if pattern.matches(&name.to_string_lossy()) && (rest.is_empty() || path.is_dir()) {
                 self.walk(&path, rest, depth + 1, found, out);
             }
-            if descends && kind.is_dir() && !FOREIGN_FOLDERS.iter().any(|it| name == *it) {
+            if descends && kind.is_dir() && !is_foreign_folder(&name) {
                 self.walk(&path, &deeper, depth + 1, found, out);
             }
         }

@@ -14,6 +14,8 @@ pub use project::Project;
 pub use terminal::{Load, Terminal};
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
+/// Nix with flakes on, which the sandbox's own configuration leaves off.
+pub const NIX: &str = "nix --extra-experimental-features 'nix-command flakes'";
 pub const NIXKEEP: &str = env!("CARGO_BIN_EXE_nixkeep");
 
 pub fn system() -> String {
