@@ -33,7 +33,8 @@ fn large_setup() -> String {
     };
     let body: String = (0..BLOCKS_PER_FUNCTION).map(block).collect();
     let functions = (0..FUNCTIONS).map(|number| format!("phase{number}() {{\n{body}}}\n"));
-    let variables = (0..VARIABLES).map(|number| format!("export TOOL_{number}=tool{number}\nplain{number}=1\n"));
+    let variables = (0..VARIABLES)
+        .map(|number| format!("export TOOL_{number}=tool{number}\nplain{number}=1\n"));
     let arrays = (0..20).map(|number| format!("hooks{number}=(phase1 phase2)\n"));
     functions.chain(variables).chain(arrays).collect()
 }
@@ -43,40 +44,91 @@ impl Fixture {
         let user = Sandbox::new().with("NIX_CONFIG", "experimental-features = nix-command flakes");
         // The wrapper that counts calls would slow each one down.
         fs::remove_file(user.root.join("bin/nix")).unwrap();
-        user.write("../nixpkgs/stdenv/setup", user.read("../nixpkgs/stdenv/setup") + &large_setup());
-        Self { user, projects: Cell::new(0) }
+        user.write(
+            "../nixpkgs/stdenv/setup",
+            user.read("../nixpkgs/stdenv/setup") + &large_setup(),
+        );
+        Self {
+            user,
+            projects: Cell::new(0),
+        }
     }
 
     pub fn versions(&self) -> String {
-        self.user.sh("echo \"$(nix --version), direnv $(direnv version), bash $BASH_VERSION\"").ok()
+        self.user
+            .sh("echo \"$(nix --version), direnv $(direnv version), bash $BASH_VERSION\"")
+            .ok()
     }
 
     pub fn contenders(&self, peers: &[PathBuf]) -> Vec<Contender> {
-        let read = |file: &Path| fs::read_to_string(file).unwrap_or_else(|error| panic!("{}: {error}", file.display()));
+        let read = |file: &Path| {
+            fs::read_to_string(file).unwrap_or_else(|error| panic!("{}: {error}", file.display()))
+        };
         let own = [
-            ("floor".into(), "use_flake() { :; }; use_nix() { :; }".into(), false),
-            ("nixkeep".into(), read(&Path::new(REPOSITORY).join("direnvrc")), true),
+            (
+                "floor".into(),
+                "use_flake() { :; }; use_nix() { :; }".into(),
+                false,
+            ),
+            (
+                "nixkeep".into(),
+                read(&Path::new(REPOSITORY).join("direnvrc")),
+                true,
+            ),
             ("built-in".into(), String::new(), false),
         ];
-        let name = |file: &Path| file.canonicalize().ok()?.parent()?.file_name()?.to_str().map(String::from);
-        let peers = peers
-            .iter()
-            .map(|file| (name(file).unwrap_or("peer".into()), read(file), read(file).contains("Renewed cache")));
+        let name = |file: &Path| {
+            file.canonicalize()
+                .ok()?
+                .parent()?
+                .file_name()?
+                .to_str()
+                .map(String::from)
+        };
+        let peers = peers.iter().map(|file| {
+            (
+                name(file).unwrap_or("peer".into()),
+                read(file),
+                read(file).contains("Renewed cache"),
+            )
+        });
         let contender = |(number, (name, library, caches)): (usize, (String, String, bool))| {
             let config = self.user.root.join(format!("config-{number}"));
             // nix-direnv roots only inputs under /nix/store, and would skip that work here.
-            let library = library.replace("/nix/store/", &format!("{}/", self.user.env["NIX_STORE_DIR"]));
+            let library = library.replace(
+                "/nix/store/",
+                &format!("{}/", self.user.env["NIX_STORE_DIR"]),
+            );
             self.user.write(config.join("lib/library.sh"), library);
-            Contender { name, caches, config }
+            Contender {
+                name,
+                caches,
+                config,
+            }
         };
-        own.into_iter().chain(peers).enumerate().map(contender).collect()
+        own.into_iter()
+            .chain(peers)
+            .enumerate()
+            .map(contender)
+            .collect()
     }
 
     /// A git repository whose shell uses each of its flake inputs.
-    pub fn project(&self, contender: &Contender, kind: &str, inputs: usize, attrs: &str) -> Sandbox {
-        let project = self.user.cd(format!("p{}", self.projects.replace(self.projects.get() + 1)));
+    pub fn project(
+        &self,
+        contender: &Contender,
+        kind: &str,
+        inputs: usize,
+        attrs: &str,
+    ) -> Sandbox {
+        let project = self.user.cd(format!(
+            "p{}",
+            self.projects.replace(self.projects.get() + 1)
+        ));
         let project = project.with("DIRENV_CONFIG", contender.config.to_str().unwrap());
-        let attrs = format!(r#"packages = [ pkgs.hello pkgs.jq ]; shellHook = "export HOOK_RAN=1"; {attrs}"#);
+        let attrs = format!(
+            r#"packages = [ pkgs.hello pkgs.jq ]; shellHook = "export HOOK_RAN=1"; {attrs}"#
+        );
         if kind == "nix" {
             project.shell_nix(&attrs);
         } else {
@@ -85,31 +137,58 @@ impl Fixture {
                     format!("../../input{number}/flake.nix"),
                     format!("{{ outputs = _: {{ v = {number}; }}; }}"),
                 );
-                format!("inputs.i{number}.url = \"path:{}/input{number}\";\n", project.root.display())
+                format!(
+                    "inputs.i{number}.url = \"path:{}/input{number}\";\n",
+                    project.root.display()
+                )
             };
-            let uses: String = (1..inputs).map(|number| format!("inputs.i{number}.v ")).collect();
-            project
-                .flake_with_inputs(&(1..inputs).map(input).collect::<String>(), &format!("USED = [ {uses}]; {attrs}"));
+            let uses: String = (1..inputs)
+                .map(|number| format!("inputs.i{number}.v "))
+                .collect();
+            project.flake_with_inputs(
+                &(1..inputs).map(input).collect::<String>(),
+                &format!("USED = [ {uses}]; {attrs}"),
+            );
             project.commit().sh("nix flake lock").ok();
         }
-        project.write(".gitignore", ".direnv\n").envrc(&format!("use {kind}")).commit();
+        project
+            .write(".gitignore", ".direnv\n")
+            .envrc(&format!("use {kind}"))
+            .commit();
         project
     }
 }
 
 pub fn fill(project: &Sandbox, dir: &str, files: usize) {
     for number in 0..files {
-        project.write(format!("{dir}/folder-{}/file-{number}.txt", number / 100), "text");
+        project.write(
+            format!("{dir}/folder-{}/file-{number}.txt", number / 100),
+            "text",
+        );
     }
 }
 
 /// The most that the binary has in memory during a hit, by GNU time.
 pub fn peak_memory(project: &Sandbox) -> String {
     let (wrapper, file) = (project.root.join("measured"), project.root.join("memory"));
-    project.script(&wrapper, format!("exec /usr/bin/time -f %M -a -o '{}' '{NIXKEEP}' \"$@\"", file.display()));
-    project.write(&file, "").with("NIXKEEP_BIN", wrapper.to_str().unwrap()).load();
-    let kilobytes = project.read(file).lines().filter_map(|line| line.parse::<f64>().ok()).reduce(f64::max);
-    kilobytes.map_or("not measured, for want of GNU time in /usr/bin".into(), |size| {
-        format!("{:.1} MB", size * 1024.0 / 1e6)
-    })
+    project.script(
+        &wrapper,
+        format!(
+            "exec /usr/bin/time -f %M -a -o '{}' '{NIXKEEP}' \"$@\"",
+            file.display()
+        ),
+    );
+    project
+        .write(&file, "")
+        .with("NIXKEEP_BIN", wrapper.to_str().unwrap())
+        .load();
+    let kilobytes = project
+        .read(file)
+        .lines()
+        .filter_map(|line| line.parse::<f64>().ok())
+        .reduce(f64::max);
+    kilobytes.map_or(
+        "not measured, for want of GNU time in /usr/bin".into(),
+        |size| format!("{:.1} MB", size * 1024.0 / 1e6),
+    )
 }

@@ -1,5 +1,10 @@
 //! Times whole `direnv export bash` runs, interleaved. `scripts/bench [PEER-DIRENVRC…]` runs it.
-#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::print_stdout)]
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::print_stdout
+)]
 
 mod fixture;
 #[allow(dead_code, unused_imports)]
@@ -23,9 +28,13 @@ fn medians(rounds: usize, mut cases: Vec<Case>) -> Vec<f64> {
     let (mut order, mut random) = (Vec::from_iter(0..cases.len()), fastrand::Rng::with_seed(1));
     for _ in 0..rounds {
         random.shuffle(&mut order);
-        order.iter().for_each(|&case| times[case].push(cases[case]()));
+        order
+            .iter()
+            .for_each(|&case| times[case].push(cases[case]()));
     }
-    times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+    times
+        .iter_mut()
+        .for_each(|times| times.sort_by(f64::total_cmp));
     times.iter().map(|times| times[rounds / 2]).collect()
 }
 
@@ -37,16 +46,36 @@ fn timed<T>(work: impl FnOnce() -> T) -> (f64, T) {
 
 /// Times one load, and checks that it was what it is counted as.
 fn load(project: &Sandbox, contender: &Contender, is_miss: bool) -> f64 {
-    let (time, output) = timed(|| project.command("direnv").args(["export", "bash"]).output().unwrap());
-    let (script, said) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    assert_eq!(script.contains("HOOK_RAN"), contender.name != "floor", "{}: {said}", contender.name);
-    assert!(!contender.caches || said.contains("Renewed cache") == is_miss, "{}: {said}", contender.name);
+    let (time, output) = timed(|| {
+        project
+            .command("direnv")
+            .args(["export", "bash"])
+            .output()
+            .unwrap()
+    });
+    let (script, said) = (
+        String::from_utf8_lossy(&output.stdout),
+        String::from_utf8_lossy(&output.stderr),
+    );
+    assert_eq!(
+        script.contains("HOOK_RAN"),
+        contender.name != "floor",
+        "{}: {said}",
+        contender.name
+    );
+    assert!(
+        !contender.caches || said.contains("Renewed cache") == is_miss,
+        "{}: {said}",
+        contender.name
+    );
     time
 }
 
 fn hits<'a>(projects: impl IntoIterator<Item = (&'a Sandbox, &'a Contender)>) -> Vec<f64> {
     let projects = Vec::from_iter(projects);
-    projects.iter().for_each(|(project, _)| drop(project.load()));
+    projects
+        .iter()
+        .for_each(|(project, _)| drop(project.load()));
     // A load in the second of an edit does extra work.
     std::thread::sleep(std::time::Duration::from_secs(2));
     let case = |(project, contender)| Box::new(move || load(project, contender, false)) as Case;
@@ -57,22 +86,47 @@ fn hits<'a>(projects: impl IntoIterator<Item = (&'a Sandbox, &'a Contender)>) ->
 fn print_table(title: &str, contenders: &[Contender], times: &[f64], base: f64) {
     println!("\n{title}");
     for (contender, time) in contenders.iter().zip(times).skip(1) {
-        let share = format!("   nixkeep adds 1/{:.1} of that", (time - base) / (times[1] - base));
-        let share = if contender.name == "nixkeep" || !contender.caches { "" } else { &share };
-        println!("  {:<12} {time:7.1} ms, adds {:7.1} ms{share}", contender.name, time - base);
+        let share = format!(
+            "   nixkeep adds 1/{:.1} of that",
+            (time - base) / (times[1] - base)
+        );
+        let share = if contender.name == "nixkeep" || !contender.caches {
+            ""
+        } else {
+            &share
+        };
+        println!(
+            "  {:<12} {time:7.1} ms, adds {:7.1} ms{share}",
+            contender.name,
+            time - base
+        );
     }
 }
 
 fn compare_hits(fixture: &Fixture, contenders: &[Contender], kind: &str) {
-    let projects: Vec<Sandbox> = contenders.iter().map(|contender| fixture.project(contender, kind, 11, "")).collect();
+    let projects: Vec<Sandbox> = contenders
+        .iter()
+        .map(|contender| fixture.project(contender, kind, 11, ""))
+        .collect();
     let times = hits(projects.iter().zip(contenders));
-    print_table(&format!("hit, use {kind}: the floor is {:.1} ms", times[0]), contenders, &times, times[0]);
-    println!("  peak memory of nixkeep: {}", fixture::peak_memory(&projects[1]));
+    print_table(
+        &format!("hit, use {kind}: the floor is {:.1} ms", times[0]),
+        contenders,
+        &times,
+        times[0],
+    );
+    println!(
+        "  peak memory of nixkeep: {}",
+        fixture::peak_memory(&projects[1])
+    );
 }
 
 fn compare_misses(fixture: &Fixture, contenders: &[Contender], inputs: usize) {
     let project = |contender| fixture.project(contender, "flake", inputs, "");
-    let (projects, bare): (Vec<Sandbox>, _) = (contenders.iter().map(project).collect(), project(&contenders[0]));
+    let (projects, bare): (Vec<Sandbox>, _) = (
+        contenders.iter().map(project).collect(),
+        project(&contenders[0]),
+    );
     // A new comment, so that Nix's own cache is of no use to anyone, and nothing has to be built.
     let edit = |project: &Sandbox| {
         project.write("flake.nix", project.read("flake.nix") + "#\n");
@@ -93,8 +147,9 @@ fn compare_misses(fixture: &Fixture, contenders: &[Contender], inputs: usize) {
     }));
     let times = medians(MISS_ROUNDS, cases);
     let (floor, nix) = (times[0], times[contenders.len()]);
-    let title =
-        format!("miss, use flake, {inputs} inputs: the floor is {floor:.1} ms, and nix print-dev-env {nix:.1} ms");
+    let title = format!(
+        "miss, use flake, {inputs} inputs: the floor is {floor:.1} ms, and nix print-dev-env {nix:.1} ms"
+    );
     print_table(&title, contenders, &times, floor + nix);
 }
 
@@ -105,12 +160,19 @@ fn scale(fixture: &Fixture, nixkeep: &Contender) {
         project.commit();
         project
     };
-    let projects =
-        [project("", 0), project("DATA = ./data;", 1000), project("DATA = ./data;", 10_000), project("", 50_000)];
+    let projects = [
+        project("", 0),
+        project("DATA = ./data;", 1000),
+        project("DATA = ./data;", 10_000),
+        project("", 50_000),
+    ];
     fixture::fill(&projects[3], "untracked", 50_000);
     let times = hits(projects.iter().map(|project| (project, nixkeep)));
 
-    println!("\nhit, use flake, by size: a small project takes {:.1} ms", times[0]);
+    println!(
+        "\nhit, use flake, by size: a small project takes {:.1} ms",
+        times[0]
+    );
     for (project, time) in projects.iter().zip(&times).skip(1).take(2) {
         let files = project.find("data -type f");
         let stat = || timed(|| files.iter().all(|file| file.symlink_metadata().is_ok())).0;
@@ -124,16 +186,24 @@ fn scale(fixture: &Fixture, nixkeep: &Contender) {
 }
 
 fn main() {
-    let peers: Vec<PathBuf> = std::env::args_os().skip(1).filter(|word| word != "--bench").map(Into::into).collect();
+    let peers: Vec<PathBuf> = std::env::args_os()
+        .skip(1)
+        .filter(|word| word != "--bench")
+        .map(Into::into)
+        .collect();
     let fixture = Fixture::new();
     let contenders = fixture.contenders(&peers);
     println!("{}", fixture.versions());
     let is_wanted = |part: &str| std::env::var("ONLY").ok().is_none_or(|only| only == part);
     if is_wanted("hit") {
-        ["flake", "nix"].iter().for_each(|kind| compare_hits(&fixture, &contenders, kind));
+        ["flake", "nix"]
+            .iter()
+            .for_each(|kind| compare_hits(&fixture, &contenders, kind));
     }
     if is_wanted("miss") {
-        [10, 100].into_iter().for_each(|inputs| compare_misses(&fixture, &contenders, inputs));
+        [10, 100]
+            .into_iter()
+            .for_each(|inputs| compare_misses(&fixture, &contenders, inputs));
     }
     if is_wanted("size") {
         scale(&fixture, &contenders[1]);

@@ -43,11 +43,14 @@ impl Slot {
 
     /// The warnings and errors of the failed evaluation.
     pub fn problems(&self) -> String {
-        let bytes = self.private_files("errors").find_map(|file| files::read(&file, 16 << 20).ok());
+        let bytes = self
+            .private_files("errors")
+            .find_map(|file| files::read(&file, 16 << 20).ok());
         String::from_utf8_lossy(&bytes.unwrap_or_default()).into()
     }
 
     pub fn record_problems(&self, text: &str) {
-        self.create_private_file("errors").map(|mut file| file.write_all(text.as_bytes()));
+        self.create_private_file("errors")
+            .map(|mut file| file.write_all(text.as_bytes()));
     }
 }

@@ -51,8 +51,17 @@ pub struct Manifest {
 impl Manifest {
     /// The environment is first.
     fn roots(&self) -> Vec<StorePath> {
-        let sources = if self.bundle.is_some() { self.bundle.as_slice() } else { &self.sources };
-        [&self.environment].into_iter().chain(sources).chain(&self.original).cloned().collect()
+        let sources = if self.bundle.is_some() {
+            self.bundle.as_slice()
+        } else {
+            &self.sources
+        };
+        [&self.environment]
+            .into_iter()
+            .chain(sources)
+            .chain(&self.original)
+            .cloned()
+            .collect()
     }
 }
 
@@ -67,8 +76,14 @@ pub struct Stored {
 impl Stored {
     pub(super) fn find(slot: &Slot, name: &str) -> Option<Self> {
         let dir = slot.dir.join(name);
-        let manifest = fs::symlink_metadata(dir.join(MANIFEST)).ok().filter(|_| files::is_real_dir(&dir))?;
-        Some(Self { slot: slot.clone(), dir, last_used: files::mtime(&manifest) })
+        let manifest = fs::symlink_metadata(dir.join(MANIFEST))
+            .ok()
+            .filter(|_| files::is_real_dir(&dir))?;
+        Some(Self {
+            slot: slot.clone(),
+            dir,
+            last_used: files::mtime(&manifest),
+        })
     }
 
     /// `None` if it is damaged, not ours, or in a newer format.
@@ -78,11 +93,19 @@ impl Stored {
             Opened::Copied(manifest) => (manifest, true),
             _ => return None,
         };
-        Some(Generation { stored: self.clone(), manifest, is_copy })
+        Some(Generation {
+            stored: self.clone(),
+            manifest,
+            is_copy,
+        })
     }
 
     pub fn is_newer_format(&self) -> bool {
-        matches!(self.slot.read::<serde::de::IgnoredAny>(&self.dir.join(MANIFEST)), Opened::Newer)
+        matches!(
+            self.slot
+                .read::<serde::de::IgnoredAny>(&self.dir.join(MANIFEST)),
+            Opened::Newer
+        )
     }
 
     pub fn is_superseded(&self) -> bool {
@@ -96,14 +119,25 @@ impl Stored {
     /// Each root, and the store path that it names. Nix numbers them in an order of its own.
     fn links(&self) -> Vec<(PathBuf, Option<StorePath>)> {
         let entries = fs::read_dir(&self.dir).into_iter().flatten().flatten();
-        let links = entries.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(ROOT.as_bytes()));
+        let links = entries.filter(|entry| {
+            entry
+                .file_name()
+                .as_encoded_bytes()
+                .starts_with(ROOT.as_bytes())
+        });
         let target = |link: &Path| StorePath::holding(&fs::read_link(link).ok()?);
-        links.map(|entry| (entry.path(), target(&entry.path()))).collect()
+        links
+            .map(|entry| (entry.path(), target(&entry.path())))
+            .collect()
     }
 
     /// The store paths that its links keep alive, whatever the manifest says.
     pub fn linked(&self) -> Vec<StorePath> {
-        self.links().into_iter().filter_map(|(_, target)| target).filter(StorePath::exists).collect()
+        self.links()
+            .into_iter()
+            .filter_map(|(_, target)| target)
+            .filter(StorePath::exists)
+            .collect()
     }
 
     /// The manifest goes first, so that no generation is ever without its roots.
@@ -125,9 +159,19 @@ impl Generation {
     /// Roots the manifest's paths, and only then writes it.
     pub fn commit(slot: &Slot, manifest: Manifest, nix: &Nix, _: &Lock) -> Result<Self> {
         let dir = slot.dir.join(format!("{PREFIX}{}", util::now()));
-        let stored = Stored { slot: slot.clone(), dir, last_used: 0 };
-        let mut generation = Self { stored, manifest, is_copy: false };
-        let result = fs::create_dir(&generation.stored.dir).map_err(Into::into).and_then(|()| generation.root(nix));
+        let stored = Stored {
+            slot: slot.clone(),
+            dir,
+            last_used: 0,
+        };
+        let mut generation = Self {
+            stored,
+            manifest,
+            is_copy: false,
+        };
+        let result = fs::create_dir(&generation.stored.dir)
+            .map_err(Into::into)
+            .and_then(|()| generation.root(nix));
         if result.is_err() {
             fs::remove_dir_all(&generation.stored.dir).ok();
         }
@@ -138,7 +182,12 @@ impl Generation {
     pub fn root(&mut self, nix: &Nix) -> Result<()> {
         let manifest = &mut self.manifest;
         // Nix replaces only links into the store.
-        for (link, _) in self.stored.links().into_iter().filter(|(_, target)| target.is_none()) {
+        for (link, _) in self
+            .stored
+            .links()
+            .into_iter()
+            .filter(|(_, target)| target.is_none())
+        {
             files::remove(&link).ok();
         }
         // A collection may take a source at any moment until this has succeeded.
@@ -146,8 +195,16 @@ impl Generation {
             manifest.sources.retain(StorePath::exists);
             manifest.original = manifest.original.take().filter(StorePath::exists);
             let wants_bundle = manifest.sources.len() > MAX_SEPARATE_ROOTS;
-            let bundle = || wants_bundle.then(|| nix.bundle(&manifest.sources).ok()).flatten();
-            manifest.bundle = manifest.bundle.take().filter(StorePath::exists).or_else(bundle);
+            let bundle = || {
+                wants_bundle
+                    .then(|| nix.bundle(&manifest.sources).ok())
+                    .flatten()
+            };
+            manifest.bundle = manifest
+                .bundle
+                .take()
+                .filter(StorePath::exists)
+                .or_else(bundle);
             let roots = manifest.roots();
             match nix.add_roots(&self.stored.dir.join(ROOT), &roots) {
                 Ok(()) => break,
@@ -159,12 +216,16 @@ impl Generation {
             }
         }
         manifest.rooted_at = Digest::of_path(&self.stored.dir);
-        self.save(self.next_use()).context("cannot write the manifest")
+        self.save(self.next_use())
+            .context("cannot write the manifest")
     }
 
     /// Keeps the roots young for tools that age them by mtime. Returns whether all are in order.
     pub fn refresh_roots(&self) -> bool {
-        let (mut missing, now) = (HashSet::<StorePath>::from_iter(self.manifest.roots()), util::now());
+        let (mut missing, now) = (
+            HashSet::<StorePath>::from_iter(self.manifest.roots()),
+            util::now(),
+        );
         for (link, target) in self.stored.links() {
             files::set_mtime(&link, now).ok();
             target.map(|target| missing.remove(&target));
@@ -174,7 +235,12 @@ impl Generation {
 
     /// Later than every other generation's last use, even if the clock has been set back.
     fn next_use(&self) -> Time {
-        let latest = self.stored.slot.generations().first().map(|stored| stored.last_used);
+        let latest = self
+            .stored
+            .slot
+            .generations()
+            .first()
+            .map(|stored| stored.last_used);
         util::now().max(latest.unwrap_or(0).saturating_add(1))
     }
 
@@ -187,7 +253,11 @@ impl Generation {
     }
 
     fn save(&mut self, last_used: Time) -> io::Result<()> {
-        self.stored.slot.write(&self.stored.dir.join(MANIFEST), &self.manifest, Some(last_used))?;
+        self.stored.slot.write(
+            &self.stored.dir.join(MANIFEST),
+            &self.manifest,
+            Some(last_used),
+        )?;
         (self.stored.last_used, self.is_copy) = (last_used, false);
         Ok(())
     }
@@ -202,9 +272,16 @@ impl Generation {
 
     /// Stops keeping the copy of the project that is the shell's `src`.
     pub fn release_source(&mut self, _: &Lock) {
-        let Some(original) = self.manifest.original.take() else { return };
+        let Some(original) = self.manifest.original.take() else {
+            return;
+        };
         if self.is_copy || self.save(self.stored.last_used).is_ok() {
-            for (link, _) in self.stored.links().into_iter().filter(|(_, target)| target.as_ref() == Some(&original)) {
+            for (link, _) in self
+                .stored
+                .links()
+                .into_iter()
+                .filter(|(_, target)| target.as_ref() == Some(&original))
+            {
                 fs::remove_file(link).ok();
             }
         }

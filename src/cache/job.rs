@@ -48,7 +48,11 @@ impl Slot {
     }
 
     /// `start` gets the worker's standard input, and returns its job.
-    pub fn start_job(&self, _: &Lock, start: impl FnOnce(File) -> io::Result<Job>) -> io::Result<Job> {
+    pub fn start_job(
+        &self,
+        _: &Lock,
+        start: impl FnOnce(File) -> io::Result<Job>,
+    ) -> io::Result<Job> {
         let new = self.dir.join(NEW_FILE);
         files::remove(&new).ok();
         let Lock(mut file) = Lock::try_take(&new)?.ok_or(io::ErrorKind::WouldBlock)?;
@@ -60,7 +64,10 @@ impl Slot {
 
     /// Whether this process is the worker of the current job.
     pub fn is_our_job(&self) -> bool {
-        io::stdin().as_fd().try_clone_to_owned().is_ok_and(|input| lock::is_at(&input.into(), &self.dir.join(FILE)))
+        io::stdin()
+            .as_fd()
+            .try_clone_to_owned()
+            .is_ok_and(|input| lock::is_at(&input.into(), &self.dir.join(FILE)))
     }
 
     pub fn end_job(&self, _: &Lock) {

@@ -25,10 +25,14 @@ impl Lock {
     }
 
     pub(super) fn is_held(path: &Path) -> bool {
-        files::open(path).is_ok_and(|file| flock(&file, NonBlockingLockShared) == Err(Errno::WOULDBLOCK))
+        files::open(path)
+            .is_ok_and(|file| flock(&file, NonBlockingLockShared) == Err(Errno::WOULDBLOCK))
     }
 }
 
 pub(super) fn is_at(file: &File, path: &Path) -> bool {
-    file.metadata().ok().zip(fs::symlink_metadata(path).ok()).is_some_and(|(open, named)| open.ino() == named.ino())
+    file.metadata()
+        .ok()
+        .zip(fs::symlink_metadata(path).ok())
+        .is_some_and(|(open, named)| open.ino() == named.ino())
 }

@@ -47,13 +47,18 @@ fn place_key(cache: &Path) -> Option<Vec<u8>> {
 }
 
 fn user_keys() -> impl Iterator<Item = Vec<u8>> {
-    user::state_paths(KEY_FILE).filter_map(|file| files::read(&file, 32).ok()).filter(|key| key.len() == 32)
+    user::state_paths(KEY_FILE)
+        .filter_map(|file| files::read(&file, 32).ok())
+        .filter(|key| key.len() == 32)
 }
 
 fn create_user_key() -> Option<Vec<u8>> {
     let dir = user::writable_state_dir("").ok()?;
     let mut key = [0; 32];
-    fs::File::open("/dev/urandom").ok()?.read_exact(&mut key).ok()?;
+    fs::File::open("/dev/urandom")
+        .ok()?
+        .read_exact(&mut key)
+        .ok()?;
     let mut file = tempfile::NamedTempFile::new_in(&dir).ok()?;
     file.write_all(&key).ok()?;
     // Another load may be quicker, and then its key holds, unless that one is damaged.
@@ -72,25 +77,40 @@ fn seal(key: Vec<u8>, body: &[u8]) -> Digest {
 /// `cache` is the folder that holds the slots.
 pub fn encode(cache: &Path, value: &impl Serialize) -> io::Result<Vec<u8>> {
     let body = serde_json::to_vec(value)?;
-    let keys = [place_key(cache), user_keys().next().or_else(create_user_key)];
+    let keys = [
+        place_key(cache),
+        user_keys().next().or_else(create_user_key),
+    ];
     if keys == [None, None] {
-        return Err(io::Error::other("cannot write a key to $XDG_STATE_HOME/nixkeep"));
+        return Err(io::Error::other(
+            "cannot write a key to $XDG_STATE_HOME/nixkeep",
+        ));
     }
     let [place, user] = keys.map(|key| key.map(|key| seal(key, &body)).unwrap_or_default());
-    let head = format!("{{\"version\":{VERSION},\"place\":\"{place}\",\"user\":\"{user}\",\"body\":\n");
+    let head =
+        format!("{{\"version\":{VERSION},\"place\":\"{place}\",\"user\":\"{user}\",\"body\":\n");
     Ok([head.as_bytes(), &body, b"}\n"].concat())
 }
 
 pub fn read<T: DeserializeOwned>(cache: &Path, file: &Path) -> Opened<T> {
-    let Ok(bytes) = files::read(file, MAX_BYTES) else { return Opened::Unusable };
-    decode(cache, &bytes).unwrap_or_else(|| if is_newer(&bytes) { Opened::Newer } else { Opened::Unusable })
+    let Ok(bytes) = files::read(file, MAX_BYTES) else {
+        return Opened::Unusable;
+    };
+    decode(cache, &bytes).unwrap_or_else(|| {
+        if is_newer(&bytes) {
+            Opened::Newer
+        } else {
+            Opened::Unusable
+        }
+    })
 }
 
 fn decode<T: DeserializeOwned>(cache: &Path, bytes: &[u8]) -> Option<Opened<T>> {
     let (head, rest) = bytes.split_at(memchr::memchr(b'\n', bytes)?);
     let body = rest.strip_prefix(b"\n")?.strip_suffix(b"}\n")?;
-    let head: Head =
-        serde_json::from_slice(&[head, b"null}"].concat()).ok().filter(|head: &Head| head.version == VERSION)?;
+    let head: Head = serde_json::from_slice(&[head, b"null}"].concat())
+        .ok()
+        .filter(|head: &Head| head.version == VERSION)?;
     let opened = if place_key(cache).is_some_and(|key| seal(key, body) == head.place) {
         Opened::Here
     } else if !user_keys().any(|key| seal(key, body) == head.user) {
@@ -121,7 +141,10 @@ mod tests {
     fn no_damage_goes_unnoticed_or_panics() {
         let cache = tempfile::tempdir().unwrap();
         let whole = encode(cache.path(), &["some", "text"]).unwrap();
-        assert!(matches!(decode::<Vec<String>>(cache.path(), &whole), Some(Opened::Here(_))));
+        assert!(matches!(
+            decode::<Vec<String>>(cache.path(), &whole),
+            Some(Opened::Here(_))
+        ));
         let mut random = fastrand::Rng::with_seed(4);
         for _ in 0..2000 {
             let (mut bytes, at) = (whole.clone(), random.usize(..whole.len()));
@@ -130,7 +153,9 @@ mod tests {
                 1 => bytes[at] = random.u8(..),
                 _ => bytes.insert(at, random.u8(..)),
             }
-            if let Some(Opened::Here(value) | Opened::Copied(value)) = decode::<Vec<String>>(cache.path(), &bytes) {
+            if let Some(Opened::Here(value) | Opened::Copied(value)) =
+                decode::<Vec<String>>(cache.path(), &bytes)
+            {
                 assert_eq!(value, ["some", "text"]);
             }
         }

@@ -25,7 +25,11 @@ impl Slot {
     /// Projects that share a layout folder differ in their place, and a project that moves with it keeps its.
     pub fn new(layout: &Path, project: &Path, kind: &str, request: Digest) -> Self {
         let place = Digest::of_path(&paths::relative(layout, project)).short();
-        Self { dir: layout.join("nixkeep").join(format!("{kind}-{place}-{}", request.short())) }
+        Self {
+            dir: layout
+                .join("nixkeep")
+                .join(format!("{kind}-{place}-{}", request.short())),
+        }
     }
 
     pub fn cache(&self) -> &Path {
@@ -40,8 +44,15 @@ impl Slot {
     /// The slots of the same project in the same layout, this one among them.
     pub fn siblings(&self) -> Vec<Self> {
         let place = |dir: &Path| Some(dir.file_name()?.to_str()?.split('-').nth(1)?.to_owned());
-        let dirs = fs::read_dir(self.cache()).into_iter().flatten().flatten().map(|entry| entry.path());
-        dirs.filter(|dir| place(dir) == place(&self.dir)).map(|dir| Self { dir }).filter(Self::exists).collect()
+        let dirs = fs::read_dir(self.cache())
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        dirs.filter(|dir| place(dir) == place(&self.dir))
+            .map(|dir| Self { dir })
+            .filter(Self::exists)
+            .collect()
     }
 
     pub fn create(&self) -> io::Result<()> {
@@ -64,7 +75,9 @@ impl Slot {
 
     /// Whether an evaluation is under way.
     pub fn is_busy(&self) -> bool {
-        ["lock", super::job::FILE].iter().any(|name| Lock::is_held(&self.dir.join(name)))
+        ["lock", super::job::FILE]
+            .iter()
+            .any(|name| Lock::is_held(&self.dir.join(name)))
     }
 
     pub fn stamp_file(&self) -> PathBuf {
@@ -73,18 +86,31 @@ impl Slot {
 
     /// The stamp's mtime in seconds, as direnv sees it.
     pub fn stamp(&self) -> Option<i64> {
-        fs::symlink_metadata(self.stamp_file()).ok().filter(fs::Metadata::is_file).map(|meta| meta.mtime())
+        fs::symlink_metadata(self.stamp_file())
+            .ok()
+            .filter(fs::Metadata::is_file)
+            .map(|meta| meta.mtime())
     }
 
     /// Makes every open shell load again at its next prompt. Returns the new stamp.
     pub fn wake_shells(&self) -> Option<i64> {
         let next = (util::now() / SECOND).max(self.stamp()?.saturating_add(1));
-        files::set_mtime(&self.stamp_file(), next.saturating_mul(SECOND)).ok().map(|()| next)
+        files::set_mtime(&self.stamp_file(), next.saturating_mul(SECOND))
+            .ok()
+            .map(|()| next)
     }
 
     fn names(&self) -> Vec<String> {
-        let entries = self.exists().then(|| fs::read_dir(&self.dir).ok()).flatten().into_iter().flatten().flatten();
-        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
+        let entries = self
+            .exists()
+            .then(|| fs::read_dir(&self.dir).ok())
+            .flatten()
+            .into_iter()
+            .flatten()
+            .flatten();
+        entries
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .collect()
     }
 
     /// The generations, most recently used first, and the names of what is, or was left, under way.
@@ -116,7 +142,9 @@ impl Slot {
     }
 
     pub fn temp_dir(&self, _: &Lock) -> io::Result<tempfile::TempDir> {
-        tempfile::Builder::new().prefix(TEMP_PREFIX).tempdir_in(&self.dir)
+        tempfile::Builder::new()
+            .prefix(TEMP_PREFIX)
+            .tempdir_in(&self.dir)
     }
 
     /// Removes the slot, if it has no generations left. Files that are not nixkeep's stay.
@@ -125,16 +153,25 @@ impl Slot {
             return;
         }
         self.clear_unfinished(&lock);
-        for name in
-            ["stamp", super::failure::FILE, super::job::FILE, super::job::NEW_FILE, super::job::START_LOCK, "lock"]
-        {
+        for name in [
+            "stamp",
+            super::failure::FILE,
+            super::job::FILE,
+            super::job::NEW_FILE,
+            super::job::START_LOCK,
+            "lock",
+        ] {
             fs::remove_file(self.dir.join(name)).ok();
         }
         fs::remove_dir(&self.dir).ok();
-        if fs::read_dir(self.cache())
-            .is_ok_and(|entries| entries.flatten().all(|entry| entry.file_name() == ".gitignore"))
-        {
-            fs::remove_file(self.cache().join(".gitignore")).and_then(|()| fs::remove_dir(self.cache())).ok();
+        if fs::read_dir(self.cache()).is_ok_and(|entries| {
+            entries
+                .flatten()
+                .all(|entry| entry.file_name() == ".gitignore")
+        }) {
+            fs::remove_file(self.cache().join(".gitignore"))
+                .and_then(|()| fs::remove_dir(self.cache()))
+                .ok();
         }
         super::registry::forget(self);
     }
@@ -143,8 +180,18 @@ impl Slot {
         sealed::read(self.cache(), file)
     }
 
-    pub(super) fn write(&self, file: &Path, value: &impl Serialize, mtime: Option<Time>) -> io::Result<()> {
-        files::replace(file, &self.dir, &sealed::encode(self.cache(), value)?, mtime)
+    pub(super) fn write(
+        &self,
+        file: &Path,
+        value: &impl Serialize,
+        mtime: Option<Time>,
+    ) -> io::Result<()> {
+        files::replace(
+            file,
+            &self.dir,
+            &sealed::encode(self.cache(), value)?,
+            mtime,
+        )
     }
 
     /// The name of the slot's files in the user's state.
@@ -160,8 +207,12 @@ impl Slot {
     pub(super) fn create_private_file(&self, extension: &str) -> Option<File> {
         let dir = user::writable_state_dir("logs").ok()?;
         // A new file each time, so that a reader can tell one evaluation from the next.
-        let file = tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o600)).tempfile_in(&dir).ok()?;
-        file.persist(dir.join(format!("{}.{extension}", self.id()))).ok()
+        let file = tempfile::Builder::new()
+            .permissions(fs::Permissions::from_mode(0o600))
+            .tempfile_in(&dir)
+            .ok()?;
+        file.persist(dir.join(format!("{}.{extension}", self.id())))
+            .ok()
     }
 
     pub fn create_log(&self) -> Option<File> {

@@ -38,7 +38,9 @@ pub enum Command {
     ///
     /// Runs the .envrc, but no Nix and no shellHook. Exits with 0 if all are fresh, with 1 if not, and
     /// with 2 if it cannot tell.
-    #[command(after_help = "Examples:\n  nixkeep status --inputs\n  nixkeep status --json | jq '.requests[].reasons'")]
+    #[command(
+        after_help = "Examples:\n  nixkeep status --inputs\n  nixkeep status --json | jq '.requests[].reasons'"
+    )]
     Status {
         /// List everything that is tracked
         #[arg(long)]
@@ -56,12 +58,16 @@ pub enum Command {
     #[command(after_help = "Examples:\n  nixkeep diff\n  nixkeep diff --json")]
     Diff(Format),
     /// List your projects, with their last use and closure size
-    #[command(after_help = "Examples:\n  nixkeep list\n  nixkeep list --json | jq -r '.projects[].project'")]
+    #[command(
+        after_help = "Examples:\n  nixkeep list\n  nixkeep list --json | jq -r '.projects[].project'"
+    )]
     List(Format),
     /// Drop the GC roots of unused generations and deleted projects
     ///
     /// This frees no space by itself: run nix-collect-garbage afterwards.
-    #[command(after_help = "Examples:\n  nixkeep gc --dry-run\n  nixkeep gc --older-than 2w && nix-collect-garbage")]
+    #[command(
+        after_help = "Examples:\n  nixkeep gc --dry-run\n  nixkeep gc --older-than 2w && nix-collect-garbage"
+    )]
     Gc {
         /// How long a generation must have gone unused
         #[arg(long, value_name = "DURATION", default_value = "30d", value_parser = humantime::parse_duration)]

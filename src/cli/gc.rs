@@ -38,13 +38,23 @@ impl Sweep {
             }
             return;
         }
-        let lock = if self.is_dry { None } else { slot.try_lock().ok().flatten() };
+        let lock = if self.is_dry {
+            None
+        } else {
+            slot.try_lock().ok().flatten()
+        };
         let is_deleted = record.project.try_exists().is_ok_and(|exists| !exists);
         let dropped_before = self.dropped.len();
         for stored in slot.generations() {
             let roots = stored.linked();
-            let is_due = (is_deleted || stored.last_used <= self.cutoff) && !stored.is_newer_format();
-            if is_due && (self.is_dry || lock.as_ref().is_some_and(|lock| stored.remove(lock).is_ok())) {
+            let is_due =
+                (is_deleted || stored.last_used <= self.cutoff) && !stored.is_newer_format();
+            if is_due
+                && (self.is_dry
+                    || lock
+                        .as_ref()
+                        .is_some_and(|lock| stored.remove(lock).is_ok()))
+            {
                 self.dropped.push(Dropped {
                     project: record.project.clone(),
                     last_used: stored.last_used,
@@ -54,14 +64,19 @@ impl Sweep {
                 continue;
             }
             if is_due {
-                log::raw(format!("nixkeep: left {}: it is being evaluated, or is read-only", stored.dir.display()));
+                log::raw(format!(
+                    "nixkeep: left {}: it is being evaluated, or is read-only",
+                    stored.dir.display()
+                ));
             }
             self.kept.extend(roots);
         }
         if let Some(lock) = lock {
             slot.clear_unfinished(&lock);
             // A slot with no generation yet still has the log of a failure.
-            let is_old = slot.stamp().is_none_or(|stamp| stamp <= self.cutoff / util::SECOND);
+            let is_old = slot
+                .stamp()
+                .is_none_or(|stamp| stamp <= self.cutoff / util::SECOND);
             if is_deleted || is_old || self.dropped.len() > dropped_before {
                 slot.remove_if_empty(lock);
             }
@@ -73,16 +88,28 @@ impl Sweep {
         if self.dropped.is_empty() {
             return Some(0);
         }
-        let (nix, dropped) = (Nix::find().ok()?, self.dropped.iter().flat_map(|dropped| &dropped.roots));
-        let all = nix.closure_size(self.kept.iter().chain(dropped).cloned()).ok()?;
+        let (nix, dropped) = (
+            Nix::find().ok()?,
+            self.dropped.iter().flat_map(|dropped| &dropped.roots),
+        );
+        let all = nix
+            .closure_size(self.kept.iter().chain(dropped).cloned())
+            .ok()?;
         Some(all.saturating_sub(nix.closure_size(self.kept.iter().cloned()).ok()?))
     }
 }
 
 pub fn run(older_than: Duration, is_dry: bool, format: Format) -> Result<()> {
     let cutoff = util::now().saturating_sub(older_than.as_nanos().try_into().unwrap_or(Time::MAX));
-    let mut sweep = Sweep { cutoff, is_dry, dropped: vec![], kept: vec![] };
-    registry::all().iter().for_each(|record| sweep.visit(record));
+    let mut sweep = Sweep {
+        cutoff,
+        is_dry,
+        dropped: vec![],
+        kept: vec![],
+    };
+    registry::all()
+        .iter()
+        .for_each(|record| sweep.visit(record));
     let bytes = sweep.freed_bytes();
 
     if format.json {
@@ -95,7 +122,9 @@ pub fn run(older_than: Duration, is_dry: bool, format: Format) -> Result<()> {
             })
         };
         let dropped: Vec<Value> = sweep.dropped.iter().map(describe).collect();
-        return output::json(json!({ "dry_run": is_dry, "dropped": dropped, "collectable_size": bytes }));
+        return output::json(
+            json!({ "dry_run": is_dry, "dropped": dropped, "collectable_size": bytes }),
+        );
     }
     if sweep.dropped.is_empty() {
         return output::lines([format!(
@@ -111,8 +140,14 @@ pub fn run(older_than: Duration, is_dry: bool, format: Format) -> Result<()> {
         };
         format!("{} ({why})", dropped.project.display())
     };
-    let (verb, can) = if is_dry { ("Would drop", "could then") } else { ("Dropped", "can now") };
-    let amount = bytes.map_or("what they kept".into(), |bytes| format!("up to {}", HumanBytes(bytes)));
+    let (verb, can) = if is_dry {
+        ("Would drop", "could then")
+    } else {
+        ("Dropped", "can now")
+    };
+    let amount = bytes.map_or("what they kept".into(), |bytes| {
+        format!("up to {}", HumanBytes(bytes))
+    });
     let summary = format!(
         "{verb} the roots of {}. nix-collect-garbage {can} free {amount}.",
         count(sweep.dropped.len(), "generation")

@@ -19,7 +19,9 @@ pub fn run(args: &[OsString]) -> ExitCode {
 }
 
 fn answer(args: &[OsString]) -> Result<ExitCode> {
-    let (verb, args) = args.split_first().map_or(("", args), |(verb, args)| (verb.to_str().unwrap_or_default(), args));
+    let (verb, args) = args.split_first().map_or(("", args), |(verb, args)| {
+        (verb.to_str().unwrap_or_default(), args)
+    });
     let script = match verb {
         "use" => load::load(args)?,
         "function" => load::function(args)?,
@@ -32,7 +34,9 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
             load::guard(args);
             return Ok(ExitCode::SUCCESS);
         }
-        _ => bail!("unknown call {verb:?}: the shim is from another version of nixkeep, so run `nixkeep install`"),
+        _ => bail!(
+            "unknown call {verb:?}: the shim is from another version of nixkeep, so run `nixkeep install`"
+        ),
     };
     util::print(script.as_bytes()).map(|()| ExitCode::SUCCESS)
 }

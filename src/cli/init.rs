@@ -13,10 +13,16 @@ use crate::git::Checkout;
 fn write_new(name: &str, text: &str) -> Result<bool> {
     let written = match File::create_new(name) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
-        created => created.and_then(|mut file| file.write_all(text.as_bytes())).map(|()| true),
+        created => created
+            .and_then(|mut file| file.write_all(text.as_bytes()))
+            .map(|()| true),
     };
     let written = written.with_context(|| format!("cannot write {name}"))?;
-    output::lines([if written { format!("Wrote {name}") } else { format!("Kept {name}, which already exists") }])?;
+    output::lines([if written {
+        format!("Wrote {name}")
+    } else {
+        format!("Kept {name}, which already exists")
+    }])?;
     Ok(written)
 }
 
@@ -25,8 +31,16 @@ pub fn run(flake: bool, nix: bool) -> Result<()> {
     let legacy = ["shell.nix", "default.nix"].into_iter().find(exists);
     let is_flake = flake || !nix && (exists(&"flake.nix") || legacy.is_none());
     let (line, name, starter) = match is_flake {
-        true => ("use flake", "flake.nix", include_str!("../../template/flake.nix")),
-        false => ("use nix", legacy.unwrap_or("shell.nix"), include_str!("starter.nix")),
+        true => (
+            "use flake",
+            "flake.nix",
+            include_str!("../../template/flake.nix"),
+        ),
+        false => (
+            "use nix",
+            legacy.unwrap_or("shell.nix"),
+            include_str!("starter.nix"),
+        ),
     };
     let is_new = write_new(name, starter)?;
     let has_line = write_new(".envrc", &format!("{line}\n"))?

@@ -16,16 +16,25 @@ const BINARY_VARIABLE: &str = "_nixkeep_installed_bin";
 
 /// The shim, with this binary's path in it.
 pub fn shim() -> Result<Vec<u8>> {
-    let (before, after) =
-        SHIM.split_once(&format!("\n{BINARY_VARIABLE}=\n")).context("the shim has no place for the binary")?;
+    let (before, after) = SHIM
+        .split_once(&format!("\n{BINARY_VARIABLE}=\n"))
+        .context("the shim has no place for the binary")?;
     let mut script = Script::default();
     let binary = std::env::current_exe().context("cannot find the nixkeep binary")?;
-    Ok(script.code(before).code("\n").assign(BINARY_VARIABLE, binary).code(after).as_bytes().into())
+    Ok(script
+        .code(before)
+        .code("\n")
+        .assign(BINARY_VARIABLE, binary)
+        .code(after)
+        .as_bytes()
+        .into())
 }
 
 /// direnv loads its libraries by name, and this one comes after those that nix-direnv goes by.
 fn place() -> Result<PathBuf> {
-    Ok(direnv::user_config_dir().context("cannot find direnv's folder: HOME is not set")?.join("lib/nixkeep.sh"))
+    Ok(direnv::user_config_dir()
+        .context("cannot find direnv's folder: HOME is not set")?
+        .join("lib/nixkeep.sh"))
 }
 
 /// Whether there is a shim at `file`. Anything else there is an error: it is the user's.
@@ -41,7 +50,10 @@ fn is_installed(file: &Path) -> Result<bool> {
     }
     let text = files::read(file, 1 << 20).with_context(|| format!("cannot read {name}"))?;
     let is_shim = text.is_empty() || String::from_utf8_lossy(&text).contains("\n_nixkeep_version=");
-    ensure!(is_shim, "{name} is not nixkeep's shim, so it was left alone: move it away first");
+    ensure!(
+        is_shim,
+        "{name} is not nixkeep's shim, so it was left alone: move it away first"
+    );
     Ok(true)
 }
 
@@ -52,7 +64,12 @@ pub fn install() -> Result<()> {
     let written = fs::create_dir_all(dir).and_then(|()| files::replace(&file, dir, &shim, None));
     written.with_context(|| format!("cannot write {}", file.display()))?;
     output::lines([format!("Installed {}", file.display())])?;
-    output::lines(doctor::checks().iter().filter(|check| !check.ok).flat_map(doctor::Check::lines))
+    output::lines(
+        doctor::checks()
+            .iter()
+            .filter(|check| !check.ok)
+            .flat_map(doctor::Check::lines),
+    )
 }
 
 pub fn uninstall() -> Result<()> {
@@ -68,6 +85,10 @@ pub fn uninstall() -> Result<()> {
 mod tests {
     #[test]
     fn the_shim_has_the_crates_version() {
-        assert!(super::SHIM.contains(concat!("\n_nixkeep_version=", env!("CARGO_PKG_VERSION"), "\n")));
+        assert!(super::SHIM.contains(concat!(
+            "\n_nixkeep_version=",
+            env!("CARGO_PKG_VERSION"),
+            "\n"
+        )));
     }
 }

@@ -24,19 +24,32 @@ struct Project {
 pub fn run(format: Format) -> Result<()> {
     let mut stored: BTreeMap<PathBuf, Vec<Stored>> = BTreeMap::new();
     for record in registry::all() {
-        stored.entry(record.project.clone()).or_default().extend(record.slot().generations());
+        stored
+            .entry(record.project.clone())
+            .or_default()
+            .extend(record.slot().generations());
     }
     let nix = Nix::find().ok();
     let describe = |(dir, stored): (PathBuf, Vec<Stored>)| {
         let last_used = stored.iter().map(|stored| stored.last_used).max()?;
-        let bytes = nix.as_ref().and_then(|nix| nix.closure_size(stored.iter().flat_map(Stored::linked)).ok());
-        Some(Project { dir, last_used, generations: stored.len(), bytes })
+        let bytes = nix.as_ref().and_then(|nix| {
+            nix.closure_size(stored.iter().flat_map(Stored::linked))
+                .ok()
+        });
+        Some(Project {
+            dir,
+            last_used,
+            generations: stored.len(),
+            bytes,
+        })
     };
     let mut projects: Vec<Project> = stored.into_iter().filter_map(describe).collect();
     projects.sort_by_key(|project| std::cmp::Reverse(project.last_used));
 
     match (format.json, projects.is_empty()) {
-        (true, _) => output::json(json!({ "projects": projects.iter().map(as_json).collect::<Vec<Value>>() })),
+        (true, _) => output::json(
+            json!({ "projects": projects.iter().map(as_json).collect::<Vec<Value>>() }),
+        ),
         (false, true) => output::lines(["No project has a cached shell."]),
         (false, false) => {
             let head = row("LAST USED", "CLOSURE", "GENERATIONS", "PROJECT");
@@ -60,7 +73,22 @@ fn row(last_used: &str, size: &str, generations: &str, project: &str) -> String 
 }
 
 fn as_row(project: &Project) -> String {
-    let size = project.bytes.map_or("?".into(), |bytes| HumanBytes(bytes).to_string());
-    let name = format!("{}{}", project.dir.display(), if project.dir.is_dir() { "" } else { " (deleted)" });
-    row(&output::ago(project.last_used), &size, &project.generations.to_string(), &name)
+    let size = project
+        .bytes
+        .map_or("?".into(), |bytes| HumanBytes(bytes).to_string());
+    let name = format!(
+        "{}{}",
+        project.dir.display(),
+        if project.dir.is_dir() {
+            ""
+        } else {
+            " (deleted)"
+        }
+    );
+    row(
+        &output::ago(project.last_used),
+        &size,
+        &project.generations.to_string(),
+        &name,
+    )
 }

@@ -23,10 +23,15 @@ pub fn run(format: Format) -> Result<()> {
             let text = report.slot().log().and_then(|file| fs::read(file).ok());
             json!({ "request": report.request, "running": is_running, "log": text.as_deref().map(String::from_utf8_lossy) })
         };
-        return output::json(json!({ "requests": reports.iter().map(describe).collect::<Vec<Value>>() }));
+        return output::json(
+            json!({ "requests": reports.iter().map(describe).collect::<Vec<Value>>() }),
+        );
     }
     let has_log = |report: &&Report| report.slot().is_busy() || report.slot().log().is_some();
-    ensure!(reports.iter().any(|report| has_log(&report)), "there is no log: nothing has been evaluated here yet");
+    ensure!(
+        reports.iter().any(|report| has_log(&report)),
+        "there is no log: nothing has been evaluated here yet"
+    );
     for report in reports.iter().filter(has_log) {
         if reports.len() > 1 {
             output::lines([format!("==> {} <==", project::heading(report))])?;
@@ -54,7 +59,9 @@ fn follow(slot: &Slot) -> std::io::Result<()> {
             file.read_to_end(&mut bytes)?;
         }
         open = newer.or(open);
-        std::io::stdout().write_all(&bytes).and_then(|()| std::io::stdout().flush())?;
+        std::io::stdout()
+            .write_all(&bytes)
+            .and_then(|()| std::io::stdout().flush())?;
         if !is_busy {
             return Ok(());
         }

@@ -25,18 +25,24 @@ pub fn man() -> Result<()> {
     man.render_description_section(&mut page)?;
     man.render_options_section(&mut page)?;
     page.extend(b".SH COMMANDS\n");
-    command.get_subcommands_mut().for_each(|command| describe(command, &mut page));
+    command
+        .get_subcommands_mut()
+        .for_each(|command| describe(command, &mut page));
     page.extend(include_bytes!("manual.roff"));
     util::print(page)
 }
 
 fn describe(command: &mut Command, page: &mut Vec<u8>) {
     if command.has_subcommands() {
-        return command.get_subcommands_mut().for_each(|command| describe(command, page));
+        return command
+            .get_subcommands_mut()
+            .for_each(|command| describe(command, page));
     }
     let help = command.render_long_help().to_string();
     let mut section = clap_mangen::roff::Roff::new();
-    section.control("SS", [command.get_bin_name().unwrap_or_default()]).control("nf", []);
+    section
+        .control("SS", [command.get_bin_name().unwrap_or_default()])
+        .control("nf", []);
     for line in help.lines() {
         section.text([clap_mangen::roff::roman(line)]);
     }

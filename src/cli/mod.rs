@@ -30,10 +30,16 @@ pub fn main() -> ExitCode {
     // Before clap, which a load has no need of.
     let (result, on_error) = match args.as_slice() {
         [_, hook, rest @ ..] if hook == "hook" => return hook::run(rest),
-        [name, ..] if Path::new(name).ends_with(load::RELOAD_COMMAND) => (reload::run_for_loaded(), 1),
+        [name, ..] if Path::new(name).ends_with(load::RELOAD_COMMAND) => {
+            (reload::run_for_loaded(), 1)
+        }
         _ => {
             let command = Cli::parse().command;
-            let on_error = if matches!(command, Command::Status { .. }) { 2 } else { 1 };
+            let on_error = if matches!(command, Command::Status { .. }) {
+                2
+            } else {
+                1
+            };
             (run(command), on_error)
         }
     };
@@ -52,7 +58,11 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Log(format) => log::run(format),
         Command::Diff(format) => diff::run(format),
         Command::List(format) => list::run(format),
-        Command::Gc { older_than, dry_run, format } => gc::run(older_than, dry_run, format),
+        Command::Gc {
+            older_than,
+            dry_run,
+            format,
+        } => gc::run(older_than, dry_run, format),
         Command::Init { flake, nix } => init::run(flake, nix),
         Command::Install => install::install(),
         Command::Uninstall => install::uninstall(),
@@ -64,5 +74,9 @@ fn run(command: Command) -> Result<ExitCode> {
 }
 
 fn exit_code(is_good: bool) -> ExitCode {
-    if is_good { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if is_good {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
 }

@@ -12,7 +12,12 @@ use crate::util::{self, SECOND, Time};
 const JSON_VERSION: u64 = 1;
 
 pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
-    util::print(lines.into_iter().map(|line| format!("{}\n", line.as_ref())).collect::<String>())
+    util::print(
+        lines
+            .into_iter()
+            .map(|line| format!("{}\n", line.as_ref()))
+            .collect::<String>(),
+    )
 }
 
 /// `value` is an object.
@@ -38,7 +43,10 @@ pub fn timestamp(time: Time) -> String {
 pub fn ago(time: Time) -> String {
     match util::now().saturating_sub(time) / SECOND {
         ..=1 => "just now".into(),
-        seconds => format!("{} ago", HumanDuration(Duration::from_secs(seconds.unsigned_abs()))),
+        seconds => format!(
+            "{} ago",
+            HumanDuration(Duration::from_secs(seconds.unsigned_abs()))
+        ),
     }
 }
 

@@ -26,14 +26,23 @@ pub fn inspect() -> Result<Vec<Report>> {
 
 /// Evaluates every request of the project in `dir`.
 pub fn reload(dir: &Path) -> Result<Vec<Report>> {
-    run(dir, ("_NIXKEEP_FORCE", util::now().to_string()), Stdio::inherit())
+    run(
+        dir,
+        ("_NIXKEEP_FORCE", util::now().to_string()),
+        Stdio::inherit(),
+    )
 }
 
 fn run(dir: &Path, (name, value): (&str, String), messages: Stdio) -> Result<Vec<Report>> {
-    let temp = || tempfile::NamedTempFile::new().or_else(|_| tempfile::NamedTempFile::new_in("/tmp"));
+    let temp =
+        || tempfile::NamedTempFile::new().or_else(|_| tempfile::NamedTempFile::new_in("/tmp"));
     let file = temp().context("cannot make a temporary file")?;
     let mut command = direnv::command::load(dir)?;
-    command.env("_NIXKEEP_REPORT", file.path()).env(name, value).stdin(Stdio::inherit()).stderr(messages);
+    command
+        .env("_NIXKEEP_REPORT", file.path())
+        .env(name, value)
+        .stdin(Stdio::inherit())
+        .stderr(messages);
     let output = command.output().context("cannot run direnv")?;
     let text = std::fs::read_to_string(file.path())?;
     let reports: Vec<Report> = text

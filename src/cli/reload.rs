@@ -16,9 +16,16 @@ pub fn run() -> Result<ExitCode> {
 /// `nix-direnv-reload` belongs to the project that put it on PATH, wherever it is called from.
 pub fn run_for_loaded() -> Result<ExitCode> {
     let envrc = user::path_variable("DIRENV_FILE").filter(|file| file.is_file());
-    envrc.as_deref().and_then(Path::parent).map_or_else(run, reload)
+    envrc
+        .as_deref()
+        .and_then(Path::parent)
+        .map_or_else(run, reload)
 }
 
 fn reload(dir: &Path) -> Result<ExitCode> {
-    Ok(exit_code(project::reload(dir)?.iter().all(|report| report.state != State::Failed)))
+    Ok(exit_code(
+        project::reload(dir)?
+            .iter()
+            .all(|report| report.state != State::Failed),
+    ))
 }

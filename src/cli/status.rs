@@ -15,16 +15,28 @@ pub fn run(with_inputs: bool, format: Format) -> Result<ExitCode> {
     let reports = project::inspect()?;
     let is_fresh = reports.iter().all(|report| report.state == State::Fresh);
     if format.json {
-        let requests: Vec<Value> = reports.iter().map(|report| as_json(report, with_inputs)).collect();
+        let requests: Vec<Value> = reports
+            .iter()
+            .map(|report| as_json(report, with_inputs))
+            .collect();
         output::json(json!({ "fresh": is_fresh, "requests": requests }))?;
     } else {
-        output::lines(reports.iter().flat_map(|report| as_lines(report, with_inputs)))?;
+        output::lines(
+            reports
+                .iter()
+                .flat_map(|report| as_lines(report, with_inputs)),
+        )?;
     }
     Ok(exit_code(is_fresh))
 }
 
 fn generations(report: &Report) -> Vec<Generation> {
-    report.slot().generations().iter().filter_map(Stored::open).collect()
+    report
+        .slot()
+        .generations()
+        .iter()
+        .filter_map(Stored::open)
+        .collect()
 }
 
 fn as_json(report: &Report, with_inputs: bool) -> Value {
@@ -58,15 +70,28 @@ fn as_lines(report: &Report, with_inputs: bool) -> Vec<String> {
         State::Failed => "stale, and the last evaluation failed (see `nixkeep log`)",
         state => state.name(),
     };
-    let mut lines =
-        vec![format!("{}: {}", project::heading(report), output::verdict(state, report.state == State::Fresh))];
+    let mut lines = vec![format!(
+        "{}: {}",
+        project::heading(report),
+        output::verdict(state, report.state == State::Fresh)
+    )];
     lines.extend(report.reasons.iter().map(|reason| format!("  {reason}")));
     let generations = generations(report);
     if !generations.is_empty() {
-        lines.push(format!("  {}:", output::count(generations.len(), "generation")));
+        lines.push(format!(
+            "  {}:",
+            output::count(generations.len(), "generation")
+        ));
     }
-    for Generation { stored, manifest, .. } in generations {
-        let mark = if stored.dir == report.current { '*' } else { ' ' };
+    for Generation {
+        stored, manifest, ..
+    } in generations
+    {
+        let mark = if stored.dir == report.current {
+            '*'
+        } else {
+            ' '
+        };
         lines.push(format!(
             "  {mark} built {} ({}), used {}",
             timestamp(manifest.built),
@@ -75,8 +100,16 @@ fn as_lines(report: &Report, with_inputs: bool) -> Vec<String> {
         ));
     }
     if with_inputs {
-        lines.push(format!("  {}:", output::count(report.inputs.len(), "input")));
-        lines.extend(report.inputs.iter().map(|input| format!("    {}", input.description)));
+        lines.push(format!(
+            "  {}:",
+            output::count(report.inputs.len(), "input")
+        ));
+        lines.extend(
+            report
+                .inputs
+                .iter()
+                .map(|input| format!("    {}", input.description)),
+        );
     }
     lines
 }

@@ -10,7 +10,9 @@ use crate::util;
 
 fn direnv() -> Result<Command> {
     let program = util::find_program("direnv");
-    program.map(Command::new).context("cannot find direnv: install it (https://direnv.net) and put it on PATH")
+    program
+        .map(Command::new)
+        .context("cannot find direnv: install it (https://direnv.net) and put it on PATH")
 }
 
 fn output(command: &mut Command) -> Result<String> {
@@ -24,19 +26,33 @@ pub fn version() -> Result<String> {
 /// A command that runs the `.envrc` in `dir`, and then nothing.
 pub fn load(dir: &Path) -> Result<Command> {
     let mut command = direnv()?;
-    command.arg("exec").arg(dir).args(["/bin/sh", "-c", ":"]).current_dir(dir).stdout(Stdio::null());
+    command
+        .arg("exec")
+        .arg(dir)
+        .args(["/bin/sh", "-c", ":"])
+        .current_dir(dir)
+        .stdout(Stdio::null());
     Ok(command)
 }
 
 /// Runs `code` as an `.envrc`, with the user's direnv library. It writes `NAME=VALUE` lines to `$answers`.
 pub fn ask(code: &str) -> Result<BTreeMap<String, String>> {
     let dir = tempfile::tempdir().context("cannot make a temporary folder")?;
-    std::fs::write(dir.path().join(".envrc"), format!("answers=$PWD/answers\n{code}"))?;
+    std::fs::write(
+        dir.path().join(".envrc"),
+        format!("answers=$PWD/answers\n{code}"),
+    )?;
     // direnv's record that this file is allowed goes with the folder.
     let data = dir.path().join("data");
-    output(direnv()?.arg("allow").arg(dir.path()).env("XDG_DATA_HOME", &data))?;
+    output(
+        direnv()?
+            .arg("allow")
+            .arg(dir.path())
+            .env("XDG_DATA_HOME", &data),
+    )?;
     output(load(dir.path())?.env("XDG_DATA_HOME", &data))?;
-    let answers = std::fs::read(dir.path().join("answers")).context("direnv did not run the .envrc")?;
+    let answers =
+        std::fs::read(dir.path().join("answers")).context("direnv did not run the .envrc")?;
     let answers = String::from_utf8_lossy(&answers);
     Ok(answers
         .lines()

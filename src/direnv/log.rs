@@ -17,12 +17,18 @@ static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
     let config: toml::Table = super::config_dir()
         .and_then(|dir| {
             let read = |name: &str| std::fs::read_to_string(dir.join(name)).ok();
-            read("direnv.toml").or_else(|| read("config.toml"))?.parse().ok()
+            read("direnv.toml")
+                .or_else(|| read("config.toml"))?
+                .parse()
+                .ok()
         })
         .unwrap_or_default();
     let setting = |name: &str| {
         let in_section = config.get("global").and_then(|global| global.get(name));
-        in_section.or_else(|| config.get(name))?.as_str().filter(|value| !value.is_empty())
+        in_section
+            .or_else(|| config.get(name))?
+            .as_str()
+            .filter(|value| !value.is_empty())
     };
     let format = std::env::var("DIRENV_LOG_FORMAT").unwrap_or_else(|_| {
         match setting("log_format") {
@@ -31,7 +37,10 @@ static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
         }
         .to_owned()
     });
-    Settings { format, filter: setting("log_filter").and_then(|filter| Regex::new(filter).ok()) }
+    Settings {
+        format,
+        filter: setting("log_filter").and_then(|filter| Regex::new(filter).ok()),
+    }
 });
 
 fn labelled(message: impl Display) -> String {
@@ -40,12 +49,19 @@ fn labelled(message: impl Display) -> String {
 
 fn print(format: &str, message: &str) {
     // Older direnv hands the format to bash's printf, which expands these.
-    let format = format.replace("\\033", "\x1b").replace("\\e", "\x1b").replace("%%", "%");
+    let format = format
+        .replace("\\033", "\x1b")
+        .replace("\\e", "\x1b")
+        .replace("%%", "%");
     raw(format.replacen("%s", message, 1));
 }
 
 fn passes(message: &str) -> bool {
-    !SETTINGS.format.is_empty() && SETTINGS.filter.as_ref().is_none_or(|filter| filter.is_match(message))
+    !SETTINGS.format.is_empty()
+        && SETTINGS
+            .filter
+            .as_ref()
+            .is_none_or(|filter| filter.is_match(message))
 }
 
 /// Whether the settings would show `message`.
@@ -70,10 +86,19 @@ pub fn status(message: impl Display) {
 /// A message that always shows.
 pub fn error(message: impl Display) {
     let usable = SETTINGS.format.contains("%s");
-    print(if usable { &SETTINGS.format } else { DEFAULT_FORMAT }, &labelled(message));
+    print(
+        if usable {
+            &SETTINGS.format
+        } else {
+            DEFAULT_FORMAT
+        },
+        &labelled(message),
+    );
 }
 
 /// A line as it is. A closed standard error is no reason to stop.
 pub fn raw(line: impl Display) {
-    std::io::stderr().write_all(format!("{line}\n").as_bytes()).ok();
+    std::io::stderr()
+        .write_all(format!("{line}\n").as_bytes())
+        .ok();
 }

@@ -36,7 +36,11 @@ impl Watch {
     pub fn of(path: &Path) -> Option<Self> {
         path.ancestors().find_map(|path| {
             let modtime = fs::symlink_metadata(path).and_then(|meta| {
-                let target = if meta.is_symlink() { fs::metadata(path)?.mtime() } else { i64::MIN };
+                let target = if meta.is_symlink() {
+                    fs::metadata(path)?.mtime()
+                } else {
+                    i64::MIN
+                };
                 Ok(meta.mtime().max(target))
             });
             match modtime {
@@ -50,17 +54,27 @@ impl Watch {
     /// A watch on a path that is known to have this mtime, or to be absent.
     pub fn known(path: &Path, modtime: Option<i64>) -> Option<Self> {
         let path = path.to_str()?.to_owned();
-        Some(Self { path, modtime: modtime.unwrap_or(0), exists: modtime.is_some() })
+        Some(Self {
+            path,
+            modtime: modtime.unwrap_or(0),
+            exists: modtime.is_some(),
+        })
     }
 
     /// Whether this is direnv's own record of `allow` or `deny`.
     pub fn is_record(&self) -> bool {
-        Path::new(&self.path).parent().is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
+        Path::new(&self.path)
+            .parent()
+            .is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
     }
 
     /// The same watch, made to fire at the next prompt.
     pub fn fired(self) -> Self {
-        Self { modtime: -1, exists: true, ..self }
+        Self {
+            modtime: -1,
+            exists: true,
+            ..self
+        }
     }
 }
 
@@ -86,7 +100,10 @@ impl Watches {
             Some(start.parse().ok()?..end.parse().ok()?)
         };
         let own = own.split(',').filter_map(range).collect();
-        Some(Self { list: serde_json::from_slice(&json.ok()?).ok()?, own })
+        Some(Self {
+            list: serde_json::from_slice(&json.ok()?).ok()?,
+            own,
+        })
     }
 
     /// The value of DIRENV_WATCHES.
@@ -98,7 +115,10 @@ impl Watches {
 
     /// The value of `_nixkeep_own_watches`.
     pub fn encode_own(&self) -> String {
-        let ranges = self.own.iter().map(|range| format!("{}-{}", range.start, range.end));
+        let ranges = self
+            .own
+            .iter()
+            .map(|range| format!("{}-{}", range.start, range.end));
         ranges.collect::<Vec<_>>().join(",")
     }
 
@@ -119,7 +139,10 @@ impl Watches {
 
     /// nixkeep's own, each with its position in `all`.
     pub fn own_mut(&mut self) -> impl Iterator<Item = (usize, &mut Watch)> {
-        self.list.iter_mut().enumerate().filter(|(position, _)| Self::is_own(&self.own, *position))
+        self.list
+            .iter_mut()
+            .enumerate()
+            .filter(|(position, _)| Self::is_own(&self.own, *position))
     }
 
     /// Adds as many of `watches` as fit, from the front. Returns the value of DIRENV_WATCHES, and
@@ -127,7 +150,9 @@ impl Watches {
     pub fn add(&mut self, watches: impl IntoIterator<Item = Watch>) -> (String, bool) {
         let start = self.list.len();
         let mut known: HashSet<String> = self.list.iter().map(|watch| watch.path.clone()).collect();
-        let mut new = watches.into_iter().filter(|watch| known.insert(watch.path.clone()));
+        let mut new = watches
+            .into_iter()
+            .filter(|watch| known.insert(watch.path.clone()));
         self.list.extend(new.by_ref().take(MAX_ADDED));
         let mut complete = new.next().is_none();
         let mut encoded = self.encode();
@@ -147,7 +172,11 @@ mod tests {
     use super::*;
 
     fn watch(path: &str) -> Watch {
-        Watch { path: path.into(), modtime: 7, exists: true }
+        Watch {
+            path: path.into(),
+            modtime: 7,
+            exists: true,
+        }
     }
 
     #[test]
@@ -157,7 +186,10 @@ mod tests {
         watches.add([watch("/p/flake.nix"), watch("/p/.envrc")]);
         watches.list.push(watch("/p/later"));
         let again = Watches::decode(&watches.encode(), &watches.encode_own()).unwrap();
-        assert_eq!(again.named().collect::<Vec<_>>(), ["/p/.envrc", "/p/later"].map(PathBuf::from));
+        assert_eq!(
+            again.named().collect::<Vec<_>>(),
+            ["/p/.envrc", "/p/later"].map(PathBuf::from)
+        );
     }
 
     #[test]
@@ -171,7 +203,11 @@ mod tests {
     #[test]
     fn damaged_values_are_refused_or_read_without_a_panic() {
         let mut random = fastrand::Rng::with_seed(2);
-        let whole = Watches { list: vec![watch("/a"), watch("/ü")], own: vec![] }.encode();
+        let whole = Watches {
+            list: vec![watch("/a"), watch("/ü")],
+            own: vec![],
+        }
+        .encode();
         let mut refused = 0;
         for _ in 0..2000 {
             let mut text = whole.clone().into_bytes();

@@ -22,7 +22,9 @@ impl Index {
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.0.iter().map(|file| Path::new(std::ffi::OsStr::from_bytes(file)))
+        self.0
+            .iter()
+            .map(|file| Path::new(std::ffi::OsStr::from_bytes(file)))
     }
 }
 
@@ -45,9 +47,12 @@ impl Checkout {
 
     /// `None` if git is missing or refuses.
     pub fn index(&self) -> Option<Index> {
-        let listing =
-            self.git(&["ls-files", "-z", "--recurse-submodules"]).or_else(|| self.git(&["ls-files", "-z"]))?;
-        let names = listing.split(|&byte| byte == 0).filter(|name| !name.is_empty());
+        let listing = self
+            .git(&["ls-files", "-z", "--recurse-submodules"])
+            .or_else(|| self.git(&["ls-files", "-z"]))?;
+        let names = listing
+            .split(|&byte| byte == 0)
+            .filter(|name| !name.is_empty());
         let mut files: Vec<Vec<u8>> = names.map(<[u8]>::to_vec).collect();
         files.sort_unstable();
         Some(Index(files))
@@ -55,12 +60,18 @@ impl Checkout {
 
     /// Whether a tracked file differs from HEAD.
     pub fn is_dirty(&self) -> Option<bool> {
-        Some(!self.git(&["status", "--porcelain", "--untracked-files=no"])?.is_empty())
+        Some(
+            !self
+                .git(&["status", "--porcelain", "--untracked-files=no"])?
+                .is_empty(),
+        )
     }
 
     /// When HEAD was committed, in seconds since 1970.
     pub fn commit_time(&self) -> Option<i64> {
-        self.line(&["log", "-1", "--no-show-signature", "--format=%ct"])?.parse().ok()
+        self.line(&["log", "-1", "--no-show-signature", "--format=%ct"])?
+            .parse()
+            .ok()
     }
 
     pub fn commit_count(&self) -> Option<String> {

@@ -22,7 +22,13 @@ pub struct Checkout {
 /// The first line of a small regular file.
 fn first_line(path: &Path) -> Option<Vec<u8>> {
     let bytes = path.is_file().then(|| fs::read(path).ok())??;
-    Some(bytes.split(|&byte| byte == b'\n').next()?.trim_ascii_end().to_vec())
+    Some(
+        bytes
+            .split(|&byte| byte == b'\n')
+            .next()?
+            .trim_ascii_end()
+            .to_vec(),
+    )
 }
 
 impl Checkout {
@@ -33,12 +39,18 @@ impl Checkout {
             dot_git
         } else {
             let line = first_line(&dot_git)?;
-            root.join(OsStr::from_bytes(line.strip_prefix(b"gitdir: ")?)).canonicalize().ok()?
+            root.join(OsStr::from_bytes(line.strip_prefix(b"gitdir: ")?))
+                .canonicalize()
+                .ok()?
         };
         let common_dir = first_line(&git_dir.join("commondir"))
             .and_then(|line| git_dir.join(OsStr::from_bytes(&line)).canonicalize().ok())
             .unwrap_or_else(|| git_dir.clone());
-        Some(Self { root: root.to_owned(), git_dir, common_dir })
+        Some(Self {
+            root: root.to_owned(),
+            git_dir,
+            common_dir,
+        })
     }
 
     /// The nearest checkout that holds `dir`.
@@ -48,19 +60,31 @@ impl Checkout {
 
     /// The files that say what is tracked: this checkout's index, and those of its submodules.
     pub fn index_files(&self) -> Vec<PathBuf> {
-        self.with_submodules().iter().map(|checkout| checkout.git_dir.join("index")).collect()
+        self.with_submodules()
+            .iter()
+            .map(|checkout| checkout.git_dir.join("index"))
+            .collect()
     }
 
     pub fn with_submodules(&self) -> Vec<Self> {
         let modules = self.root.join(".gitmodules");
-        let modules = modules.is_file().then(|| fs::read_to_string(modules).ok()).flatten().unwrap_or_default();
-        let paths = modules.lines().filter_map(|line| line.trim().strip_prefix("path")?.trim().strip_prefix('='));
+        let modules = modules
+            .is_file()
+            .then(|| fs::read_to_string(modules).ok())
+            .flatten()
+            .unwrap_or_default();
+        let paths = modules
+            .lines()
+            .filter_map(|line| line.trim().strip_prefix("path")?.trim().strip_prefix('='));
         let inner = paths.map(|path| Path::new(path.trim().trim_matches('"')));
         // Only paths that lead down, so that the recursion ends.
-        let inner =
-            inner.filter(|path| path.file_name().is_some()).filter_map(|path| self.root.join(path).canonicalize().ok());
+        let inner = inner
+            .filter(|path| path.file_name().is_some())
+            .filter_map(|path| self.root.join(path).canonicalize().ok());
         let inner = inner.filter(|root| root.starts_with(&self.root) && *root != self.root);
-        let inner = inner.filter_map(|root| Self::at(&root)).flat_map(|module| module.with_submodules());
+        let inner = inner
+            .filter_map(|root| Self::at(&root))
+            .flat_map(|module| module.with_submodules());
         std::iter::once(self.clone()).chain(inner).collect()
     }
 
@@ -76,13 +100,20 @@ impl Checkout {
         if name == "HEAD" || name.starts_with("refs/") {
             return self.follow(name, read);
         }
-        ["heads", "tags"].iter().find_map(|kind| self.follow(&format!("refs/{kind}/{name}"), read))
+        ["heads", "tags"]
+            .iter()
+            .find_map(|kind| self.follow(&format!("refs/{kind}/{name}"), read))
     }
 
     fn follow(&self, name: &str, read: &mut Vec<PathBuf>) -> Option<String> {
         let mut name = name.to_owned();
         for _ in 0..5 {
-            let file = if name == "HEAD" { &self.git_dir } else { &self.common_dir }.join(&name);
+            let file = if name == "HEAD" {
+                &self.git_dir
+            } else {
+                &self.common_dir
+            }
+            .join(&name);
             let line = first_line(&file);
             read.push(file);
             let Some(line) = line else {

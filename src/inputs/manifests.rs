@@ -16,7 +16,16 @@ pub const NAMES: &[&str] = &[
 
 /// Whether it is a folder of build output or dependencies, whose manifests are not the project's.
 pub fn is_foreign_folder(name: &OsStr) -> bool {
-    ["node_modules", "target", "dist-newstyle", "vendor", "_build", "result"].iter().any(|folder| name == *folder)
+    [
+        "node_modules",
+        "target",
+        "dist-newstyle",
+        "vendor",
+        "_build",
+        "result",
+    ]
+    .iter()
+    .any(|folder| name == *folder)
 }
 
 pub fn is_manifest(name: &OsStr) -> bool {

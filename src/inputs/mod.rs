@@ -78,11 +78,18 @@ pub struct Probe {
 
 impl Probe {
     pub fn new(kind: Kind, subject: impl Into<PathBuf>) -> Self {
-        Self { kind, subject: subject.into(), repo: None }
+        Self {
+            kind,
+            subject: subject.into(),
+            repo: None,
+        }
     }
 
     pub fn within(self, repo: Option<&Path>) -> Self {
-        Self { repo: repo.map(Path::to_owned), ..self }
+        Self {
+            repo: repo.map(Path::to_owned),
+            ..self
+        }
     }
 
     /// The file or folder whose `stat` shows a change.
@@ -114,7 +121,13 @@ struct Row(Kind, #[serde(with = "paths::json")] PathBuf, Digest, u64);
 
 impl From<Row> for Input {
     fn from(Row(kind, subject, hash, stat): Row) -> Self {
-        Self { kind, subject, hash, stat, seen: None }
+        Self {
+            kind,
+            subject,
+            hash,
+            stat,
+            seen: None,
+        }
     }
 }
 
@@ -136,8 +149,16 @@ struct Group {
 
 impl Group {
     fn probe(&self, input: &Input, folder: &Path) -> Probe {
-        let subject = if input.kind.is_path() { paths::join(folder, &input.subject) } else { input.subject.clone() };
-        Probe { kind: input.kind, subject, repo: self.index.map(|_| folder.to_owned()) }
+        let subject = if input.kind.is_path() {
+            paths::join(folder, &input.subject)
+        } else {
+            input.subject.clone()
+        };
+        Probe {
+            kind: input.kind,
+            subject,
+            repo: self.index.map(|_| folder.to_owned()),
+        }
     }
 }
 
@@ -154,26 +175,51 @@ pub struct Unchanged {
 impl Inputs {
     /// Asks each probe.
     pub fn observe(probes: impl IntoIterator<Item = Probe>, observer: &mut Observer) -> Self {
-        let inside = |path: &Path, folder: &Path| path.strip_prefix(folder).unwrap_or(path).to_owned();
+        let inside =
+            |path: &Path, folder: &Path| path.strip_prefix(folder).unwrap_or(path).to_owned();
         let mut groups: Vec<Group> = vec![];
         let mut places: HashMap<Option<PathBuf>, usize> = HashMap::new();
         for probe in probes {
-            let folder = probe.repo.clone().unwrap_or_else(|| observer.anchor().into());
+            let folder = probe
+                .repo
+                .clone()
+                .unwrap_or_else(|| observer.anchor().into());
             let place = *places.entry(probe.repo.clone()).or_insert_with(|| {
-                let index = probe.repo.as_deref().map(|repo| observer.index_fingerprint(repo));
-                groups.push(Group { folder: inside(&folder, observer.anchor()), index, inputs: vec![] });
+                let index = probe
+                    .repo
+                    .as_deref()
+                    .map(|repo| observer.index_fingerprint(repo));
+                groups.push(Group {
+                    folder: inside(&folder, observer.anchor()),
+                    index,
+                    inputs: vec![],
+                });
                 groups.len() - 1
             });
             let answer = observer.answer(&probe, None);
-            let subject = if probe.kind.is_path() { inside(&probe.subject, &folder) } else { probe.subject };
-            let input = Input { kind: probe.kind, subject, hash: answer.hash, stat: answer.stat, seen: answer.seen };
+            let subject = if probe.kind.is_path() {
+                inside(&probe.subject, &folder)
+            } else {
+                probe.subject
+            };
+            let input = Input {
+                kind: probe.kind,
+                subject,
+                hash: answer.hash,
+                stat: answer.stat,
+                seen: answer.seen,
+            };
             groups[place].inputs.push(input);
         }
         Self(groups)
     }
 
     /// Compares every input with the world, up to the `most`th change. One `stat` each, unless it moved.
-    pub fn check(&mut self, observer: &mut Observer, most: usize) -> Result<Unchanged, Vec<Change>> {
+    pub fn check(
+        &mut self,
+        observer: &mut Observer,
+        most: usize,
+    ) -> Result<Unchanged, Vec<Change>> {
         let (mut changes, mut reread) = (vec![], false);
         for group in &mut self.0 {
             let folder = paths::join(observer.anchor(), &group.folder);
@@ -189,12 +235,16 @@ impl Inputs {
                 }
                 let probe = group.probe(&group.inputs[at], &folder);
                 let input = &mut group.inputs[at];
-                let memo = observe::Memo { hash: input.hash, stat: input.stat, same_index };
+                let memo = observe::Memo {
+                    hash: input.hash,
+                    stat: input.stat,
+                    same_index,
+                };
                 let answer = observer.answer(&probe, Some(memo));
                 input.seen = answer.seen;
                 if answer.hash == input.hash {
-                    reread |=
-                        input.stat != answer.stat || answer.stat == 0 && answer.seen.is_some_and(|seen| seen.exists());
+                    reread |= input.stat != answer.stat
+                        || answer.stat == 0 && answer.seen.is_some_and(|seen| seen.exists());
                     input.stat = answer.stat;
                 } else {
                     changes.push(Change::new(probe, input.hash, &answer));
@@ -208,11 +258,18 @@ impl Inputs {
                 group.index = index;
             }
         }
-        if changes.is_empty() { Ok(Unchanged { reread }) } else { Err(changes) }
+        if changes.is_empty() {
+            Ok(Unchanged { reread })
+        } else {
+            Err(changes)
+        }
     }
 
     /// Each probe with its hash, and what this process last saw of its path.
-    pub fn iter<'a>(&'a self, anchor: &'a Path) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
+    pub fn iter<'a>(
+        &'a self,
+        anchor: &'a Path,
+    ) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
         self.iter_where(anchor, |_| true)
     }
 
@@ -222,11 +279,22 @@ impl Inputs {
         &'a self,
         most: usize,
         anchor: &'a Path,
-    ) -> (impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a, bool) {
+    ) -> (
+        impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a,
+        bool,
+    ) {
         let changed = |input: &Input| input.seen.map_or(0, Seen::changed);
-        let copied = self.0.iter().flat_map(|group| &group.inputs).filter(|input| input.kind == Kind::Copied);
+        let copied = self
+            .0
+            .iter()
+            .flat_map(|group| &group.inputs)
+            .filter(|input| input.kind == Kind::Copied);
         let mut times: Vec<Reverse<Time>> = copied.map(changed).map(Reverse).collect();
-        let Reverse(oldest) = if times.len() > most { *times.select_nth_unstable(most).1 } else { Reverse(Time::MIN) };
+        let Reverse(oldest) = if times.len() > most {
+            *times.select_nth_unstable(most).1
+        } else {
+            Reverse(Time::MIN)
+        };
         // Many files may have the very same time.
         let mut room = most - times.iter().filter(|Reverse(time)| *time > oldest).count();
         let is_wanted = move |input: &Input| match changed(input).cmp(&oldest) {
@@ -242,10 +310,19 @@ impl Inputs {
         anchor: &'a Path,
         mut is_wanted: impl FnMut(&Input) -> bool + 'a,
     ) -> impl Iterator<Item = (Probe, Digest, Option<Seen>)> + 'a {
-        let inputs = self.0.iter().flat_map(|group| group.inputs.iter().map(move |input| (group, input)));
-        inputs.filter(move |(_, input)| is_wanted(input)).map(move |(group, input)| {
-            (group.probe(input, &paths::join(anchor, &group.folder)), input.hash, input.seen)
-        })
+        let inputs = self
+            .0
+            .iter()
+            .flat_map(|group| group.inputs.iter().map(move |input| (group, input)));
+        inputs
+            .filter(move |(_, input)| is_wanted(input))
+            .map(move |(group, input)| {
+                (
+                    group.probe(input, &paths::join(anchor, &group.folder)),
+                    input.hash,
+                    input.seen,
+                )
+            })
     }
 
     pub fn probes<'a>(&'a self, anchor: &'a Path) -> impl Iterator<Item = Probe> + 'a {
@@ -254,7 +331,11 @@ impl Inputs {
 
     /// The first of `paths` that is not an input.
     pub fn first_missing<'a>(&self, paths: &'a [PathBuf], anchor: &Path) -> Option<&'a Path> {
-        let known = self.0.iter().filter(|group| group.index.is_none()).flat_map(|group| &group.inputs);
+        let known = self
+            .0
+            .iter()
+            .filter(|group| group.index.is_none())
+            .flat_map(|group| &group.inputs);
         let inside = |path: &'a PathBuf| path.strip_prefix(anchor).unwrap_or(path).as_os_str();
         let mut wanted: HashSet<_> = paths.iter().map(inside).collect();
         for input in known {
@@ -263,13 +344,18 @@ impl Inputs {
             }
             wanted.remove(input.subject.as_os_str());
         }
-        paths.iter().find(|path| wanted.contains(inside(path))).map(PathBuf::as_path)
+        paths
+            .iter()
+            .find(|path| wanted.contains(inside(path)))
+            .map(PathBuf::as_path)
     }
 
     /// The same for two sets of the same inputs with the same answers.
     pub fn digest(&self) -> Digest {
         let inputs = self.0.iter().flat_map(|group| &group.inputs);
-        let mut parts: Vec<String> = inputs.map(|input| format!("{:?}{}", input.subject, input.hash)).collect();
+        let mut parts: Vec<String> = inputs
+            .map(|input| format!("{:?}{}", input.subject, input.hash))
+            .collect();
         parts.sort_unstable();
         Digest::of(parts)
     }

@@ -22,15 +22,24 @@ enum Found {
 fn candidates(name: &str, entries: &[String], cwd: &Path, read: &mut Vec<PathBuf>) -> Vec<Found> {
     let mut found = vec![];
     for entry in entries {
-        let (prefix, location) =
-            entry.split_once('=').filter(|(prefix, _)| !prefix.contains(':')).unwrap_or(("", entry));
-        let Ok(rest) = Path::new(name).strip_prefix(prefix) else { continue };
+        let (prefix, location) = entry
+            .split_once('=')
+            .filter(|(prefix, _)| !prefix.contains(':'))
+            .unwrap_or(("", entry));
+        let Ok(rest) = Path::new(name).strip_prefix(prefix) else {
+            continue;
+        };
         if is_url(location) {
             found.push(Found::Url(location.into()));
             continue;
         }
         let resolved = Resolver::default().resolve(&paths::join(&cwd.join(location), rest));
-        read.extend(resolved.links.into_iter().filter(|link| StorePath::holding(link).is_none()));
+        read.extend(
+            resolved
+                .links
+                .into_iter()
+                .filter(|link| StorePath::holding(link).is_none()),
+        );
         if resolved.path.exists() {
             found.push(Found::Path(resolved.path));
             break;
@@ -42,10 +51,18 @@ fn candidates(name: &str, entries: &[String], cwd: &Path, read: &mut Vec<PathBuf
 
 fn find(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf>) -> Vec<Found> {
     let [from_variable, from_config] = settings.search_paths();
-    let stages = [vec![site.includes.clone()], vec![from_variable, from_config], vec![settings::default_search_path()]];
+    let stages = [
+        vec![site.includes.clone()],
+        vec![from_variable, from_config],
+        vec![settings::default_search_path()],
+    ];
     let mut found = vec![];
     for stage in stages {
-        found.extend(stage.iter().flat_map(|entries| candidates(name, entries, &site.cwd, read)));
+        found.extend(
+            stage
+                .iter()
+                .flat_map(|entries| candidates(name, entries, &site.cwd, read)),
+        );
         if !found.is_empty() {
             break;
         }
@@ -55,10 +72,12 @@ fn find(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf>) -
 
 /// The local path that `<name>` stands for.
 pub fn resolve(name: &str, site: &Site, settings: &Settings) -> Option<PathBuf> {
-    find(name, site, settings, &mut vec![]).into_iter().find_map(|found| match found {
-        Found::Path(path) => Some(path),
-        Found::Url(_) => None,
-    })
+    find(name, site, settings, &mut vec![])
+        .into_iter()
+        .find_map(|found| match found {
+            Found::Path(path) => Some(path),
+            Found::Url(_) => None,
+        })
 }
 
 /// Changes when `<name>` leads elsewhere, or when nixpkgs is at another revision.
@@ -67,7 +86,11 @@ pub fn hash(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf
     for found in find(name, site, settings, read) {
         let described_by = match found {
             Found::Url(url) => {
-                let registries = if url.starts_with("flake:") { settings.registries() } else { vec![] };
+                let registries = if url.starts_with("flake:") {
+                    settings.registries()
+                } else {
+                    vec![]
+                };
                 parts.push(url.into());
                 registries
             }
@@ -77,11 +100,19 @@ pub fn hash(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf
                     continue;
                 }
                 let checkout = Checkout::at(&path).filter(|_| !site.cwd.starts_with(&path));
-                parts.extend(checkout.and_then(|checkout| checkout.commit("HEAD", read)).map(Vec::from));
+                parts.extend(
+                    checkout
+                        .and_then(|checkout| checkout.commit("HEAD", read))
+                        .map(Vec::from),
+                );
                 VERSION_FILES.map(|file| path.join(file)).into()
             }
         };
-        parts.extend(described_by.iter().map(|file| files::read(file, 1 << 20).unwrap_or_default()));
+        parts.extend(
+            described_by
+                .iter()
+                .map(|file| files::read(file, 1 << 20).unwrap_or_default()),
+        );
         read.extend(described_by);
     }
     Digest::of(parts)

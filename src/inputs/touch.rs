@@ -25,8 +25,10 @@ struct Entry {
 impl Entry {
     /// The same bytes in the same file, with a later mtime. Git writes a new file in the old one's place.
     fn is_touched_since(&self, before: &Self) -> bool {
-        (&self.path, self.inode, self.birth, self.hash) == (&before.path, before.inode, before.birth, before.hash)
-            && (self.mtime > before.mtime || self.mtime != before.mtime && before.mtime > crate::util::now())
+        (&self.path, self.inode, self.birth, self.hash)
+            == (&before.path, before.inode, before.birth, before.hash)
+            && (self.mtime > before.mtime
+                || self.mtime != before.mtime && before.mtime > crate::util::now())
     }
 }
 
@@ -51,21 +53,32 @@ impl Entries {
 
     /// The same, with those files read again that have been written to since `time`.
     pub fn reread_since(&self, time: Time, anchor: &Path) -> Self {
-        let files = self.0.iter().map(|entry| paths::normalize(&anchor.join(&entry.path)));
-        let written: Vec<PathBuf> =
-            files.filter(|file| fs::metadata(file).is_ok_and(|meta| files::ctime(&meta) >= time)).collect();
+        let files = self
+            .0
+            .iter()
+            .map(|entry| paths::normalize(&anchor.join(&entry.path)));
+        let written: Vec<PathBuf> = files
+            .filter(|file| fs::metadata(file).is_ok_and(|meta| files::ctime(&meta) >= time))
+            .collect();
         Self::read(&written, anchor).over(self)
     }
 
     pub fn touched_since(&self, before: &Self, anchor: &Path) -> Option<PathBuf> {
-        let touched = self.0.iter().find(|now| before.0.iter().any(|then| now.is_touched_since(then)))?;
+        let touched = self
+            .0
+            .iter()
+            .find(|now| before.0.iter().any(|then| now.is_touched_since(then)))?;
         Some(paths::normalize(&anchor.join(&touched.path)))
     }
 
     /// These, and what `before` knows of other files: a request is also made by each `.envrc` that sources its own.
     pub fn over(mut self, before: &Self) -> Self {
-        let others: Vec<Entry> =
-            before.0.iter().filter(|then| self.0.iter().all(|now| now.path != then.path)).cloned().collect();
+        let others: Vec<Entry> = before
+            .0
+            .iter()
+            .filter(|then| self.0.iter().all(|now| now.path != then.path))
+            .cloned()
+            .collect();
         self.0.extend(others.into_iter().take(MAX_OTHERS));
         self.0.sort_by(|a, b| a.path.cmp(&b.path));
         self
@@ -73,7 +86,19 @@ impl Entries {
 
     /// What to remember when no evaluation has happened: a touch stays pending.
     pub fn keeping_touches_since(&self, before: &Self) -> Self {
-        let pending = |now: &'_ Entry| before.0.iter().find(|then| now.is_touched_since(then)).cloned();
-        Self(self.0.iter().map(|now| pending(now).unwrap_or_else(|| now.clone())).collect()).over(before)
+        let pending = |now: &'_ Entry| {
+            before
+                .0
+                .iter()
+                .find(|then| now.is_touched_since(then))
+                .cloned()
+        };
+        Self(
+            self.0
+                .iter()
+                .map(|now| pending(now).unwrap_or_else(|| now.clone()))
+                .collect(),
+        )
+        .over(before)
     }
 }

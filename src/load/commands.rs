@@ -17,10 +17,16 @@ pub fn folder() -> Option<PathBuf> {
     let is_ready = |dir: &PathBuf| NAMES.iter().all(|name| is_linked(&dir.join(name)));
     let create = || {
         let dir = user::writable_state_dir(&name).ok()?;
-        for link in NAMES.map(|name| dir.join(name)).iter().filter(|link| !is_linked(link)) {
+        for link in NAMES
+            .map(|name| dir.join(name))
+            .iter()
+            .filter(|link| !is_linked(link))
+        {
             // Another load may be making the same link.
             if std::os::unix::fs::symlink(&binary, link).is_err() && !is_linked(link) {
-                fs::remove_file(link).and_then(|()| std::os::unix::fs::symlink(&binary, link)).ok()?;
+                fs::remove_file(link)
+                    .and_then(|()| std::os::unix::fs::symlink(&binary, link))
+                    .ok()?;
             }
         }
         Some(dir)

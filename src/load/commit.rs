@@ -17,7 +17,12 @@ use crate::util::Digest;
 const LARGE_SOURCE_BYTES: u64 = 1 << 20;
 
 /// Takes what it needs out of `attempt`. `last` is of the generation that was used last.
-pub fn manifest(load: &Load, environment: StorePath, attempt: &mut Attempt, last: Option<&Manifest>) -> Manifest {
+pub fn manifest(
+    load: &Load,
+    environment: StorePath,
+    attempt: &mut Attempt,
+    last: Option<&Manifest>,
+) -> Manifest {
     // Two evaluations that agree settle it, so that a wrong clock cannot cause one at every prompt.
     let agrees = |last: &Manifest| {
         !last.settled
@@ -29,12 +34,15 @@ pub fn manifest(load: &Load, environment: StorePath, attempt: &mut Attempt, last
         built: attempt.began,
         settled: attempt.unsettled.is_none() || last.is_some_and(agrees),
         sources: attempt.trace.sources.iter().cloned().collect(),
-        bundle: last.filter(|last| last.sources.iter().eq(&attempt.trace.sources)).and_then(|last| last.bundle.clone()),
+        bundle: last
+            .filter(|last| last.sources.iter().eq(&attempt.trace.sources))
+            .and_then(|last| last.bundle.clone()),
         original: None,
         redirects: std::mem::take(&mut attempt.redirects),
         folder: load.folder(),
         rooted_at: Digest::default(),
-        entries: std::mem::take(&mut attempt.entries).over(last.map_or(&Entries::default(), |last| &last.entries)),
+        entries: std::mem::take(&mut attempt.entries)
+            .over(last.map_or(&Entries::default(), |last| &last.entries)),
         inputs: std::mem::take(&mut attempt.inputs),
         environment,
     }
@@ -64,10 +72,18 @@ fn is_large(copies: &[StorePath]) -> bool {
     let mut pending: Vec<PathBuf> = copies.iter().map(|copy| copy.as_path().into()).collect();
     let mut bytes = 0;
     while let Some(path) = pending.pop().filter(|_| bytes < LARGE_SOURCE_BYTES) {
-        let Ok(meta) = fs::symlink_metadata(&path) else { continue };
+        let Ok(meta) = fs::symlink_metadata(&path) else {
+            continue;
+        };
         bytes += meta.len().max(4096);
         if meta.is_dir() {
-            pending.extend(fs::read_dir(&path).into_iter().flatten().flatten().map(|entry| entry.path()));
+            pending.extend(
+                fs::read_dir(&path)
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                    .map(|entry| entry.path()),
+            );
         }
     }
     bytes >= LARGE_SOURCE_BYTES

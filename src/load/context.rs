@@ -31,7 +31,10 @@ pub enum Mode {
 
 impl Mode {
     fn current(is_forced: bool) -> Self {
-        let background = match variable("NIXKEEP_BACKGROUND").map(|value| value.to_lowercase()).as_deref() {
+        let background = match variable("NIXKEEP_BACKGROUND")
+            .map(|value| value.to_lowercase())
+            .as_deref()
+        {
             Some("0" | "false" | "no" | "off") => false,
             Some(_) => true,
             None => variable("_nixkeep_background").is_some(),
@@ -48,7 +51,9 @@ impl Mode {
 
 /// How many generations a request keeps.
 pub fn generations_to_keep() -> usize {
-    let Some(text) = variable("NIXKEEP_GENERATIONS") else { return DEFAULT_GENERATIONS };
+    let Some(text) = variable("NIXKEEP_GENERATIONS") else {
+        return DEFAULT_GENERATIONS;
+    };
     text.trim().parse().ok().filter(|count| *count > 0).unwrap_or_else(|| {
         log::error(format!("NIXKEEP_GENERATIONS is {text:?}, not a number from 1 up; keeping {DEFAULT_GENERATIONS}"));
         DEFAULT_GENERATIONS
@@ -78,7 +83,9 @@ impl Load {
         let request = Request::parse(words)?;
         let cwd = std::env::current_dir().context("cannot find the current folder")?;
         let layout = std::env::var_os("_nixkeep_layout").filter(|dir| !dir.is_empty());
-        let layout = Resolver::default().resolve(&cwd.join(layout.unwrap_or(".direnv".into()))).path;
+        let layout = Resolver::default()
+            .resolve(&cwd.join(layout.unwrap_or(".direnv".into())))
+            .path;
         let site = request.site(&cwd);
         let slot = Slot::new(&layout, &cwd, request.kind(), request.id());
         let mut watched: Vec<PathBuf> = match watches {
@@ -119,7 +126,11 @@ impl Load {
 
     /// False once nobody is waiting for this load any more.
     pub fn is_wanted(&self) -> bool {
-        if self.is_worker { self.slot.is_our_job() } else { getppid() == self.parent }
+        if self.is_worker {
+            self.slot.is_our_job()
+        } else {
+            getppid() == self.parent
+        }
     }
 
     /// Waits for a lock of the slot. `None` if the load stopped being wanted first.
@@ -144,7 +155,10 @@ impl Load {
 
     /// A hash of the project's path, if the result can depend on that.
     pub fn folder(&self) -> Option<Digest> {
-        let references = self.request.flake_refs().filter_map(|reference| reference.locate(&self.site.cwd));
+        let references = self
+            .request
+            .flake_refs()
+            .filter_map(|reference| reference.locate(&self.site.cwd));
         let mut elsewhere = references.filter(|flake| !flake.root.starts_with(&self.site.anchor));
         let is_bound = self.request.is_impure() || elsewhere.next().is_some();
         is_bound.then(|| Digest::of_path(&self.site.cwd))
@@ -152,13 +166,20 @@ impl Load {
 
     /// The same for this request in every worktree of a repository.
     pub fn family(&self) -> Option<Digest> {
-        let flake = self.site.flake.as_ref().filter(|_| self.folder().is_none())?;
+        let flake = self
+            .site
+            .flake
+            .as_ref()
+            .filter(|_| self.folder().is_none())?;
         let checkout = Checkout::around(&flake.dir)?;
-        let (repository, place) =
-            (paths::physical(&checkout.common_dir), paths::relative(&checkout.root, &self.site.cwd));
+        let (repository, place) = (
+            paths::physical(&checkout.common_dir),
+            paths::relative(&checkout.root, &self.site.cwd),
+        );
         let request = self.request.id().to_string();
         Some(Digest::of(
-            [repository.as_os_str(), place.as_os_str(), request.as_ref()].map(|part| part.as_encoded_bytes()),
+            [repository.as_os_str(), place.as_os_str(), request.as_ref()]
+                .map(|part| part.as_encoded_bytes()),
         ))
     }
 

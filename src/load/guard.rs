@@ -18,7 +18,9 @@ const POLL: Duration = Duration::from_millis(4);
 const MAX_FILES: usize = 200;
 
 fn fingerprint(path: &Path) -> String {
-    fs::symlink_metadata(path).map_or(0, |meta| files::fingerprint(&meta)).to_string()
+    fs::symlink_metadata(path)
+        .map_or(0, |meta| files::fingerprint(&meta))
+        .to_string()
 }
 
 /// The files at risk, each followed by its fingerprint.
@@ -30,9 +32,19 @@ pub struct Guard {
 impl Guard {
     pub fn new<'a>(watches: impl Iterator<Item = &'a Watch>) -> Self {
         let second = util::now() / SECOND;
-        let files = watches.filter(|watch| is_at_risk(watch, second)).take(MAX_FILES);
-        let pair = |watch: &Watch| [watch.path.clone().into(), fingerprint(Path::new(&watch.path)).into()];
-        Self { second, pairs: files.map(pair).collect() }
+        let files = watches
+            .filter(|watch| is_at_risk(watch, second))
+            .take(MAX_FILES);
+        let pair = |watch: &Watch| {
+            [
+                watch.path.clone().into(),
+                fingerprint(Path::new(&watch.path)).into(),
+            ]
+        };
+        Self {
+            second,
+            pairs: files.map(pair).collect(),
+        }
     }
 
     pub fn forget(&mut self, watch: &Watch) {
@@ -43,7 +55,12 @@ impl Guard {
     pub fn start(self, slot: &Slot) {
         if !self.pairs.is_empty() {
             let head = [slot.dir.clone().into(), self.second.to_string().into()];
-            detach::spawn("guard", head.into_iter().chain(self.pairs.into_iter().flatten()), Stdio::null()).ok();
+            detach::spawn(
+                "guard",
+                head.into_iter().chain(self.pairs.into_iter().flatten()),
+                Stdio::null(),
+            )
+            .ok();
         }
     }
 }
@@ -57,12 +74,19 @@ pub fn is_at_risk(watch: &Watch, second: i64) -> bool {
 pub fn guard(args: &[OsString]) {
     detach::close_inherited_files();
     std::env::set_current_dir("/").ok();
-    let [slot, second, pairs @ ..] = args else { return };
+    let [slot, second, pairs @ ..] = args else {
+        return;
+    };
     loop {
         // File times lag a little behind the clock.
         let now = util::now();
-        let is_over = [now, now - SECOND / 50].iter().all(|time| *second != *(time / SECOND).to_string());
-        if pairs.chunks_exact(2).any(|pair| pair[1] != *fingerprint(Path::new(&pair[0]))) {
+        let is_over = [now, now - SECOND / 50]
+            .iter()
+            .all(|time| *second != *(time / SECOND).to_string());
+        if pairs
+            .chunks_exact(2)
+            .any(|pair| pair[1] != *fingerprint(Path::new(&pair[0])))
+        {
             Slot { dir: slot.into() }.wake_shells();
             return;
         }

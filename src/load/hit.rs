@@ -20,7 +20,9 @@ impl Fresh {
         if !generation.refresh_roots() && files::is_writable(&generation.stored.dir) {
             // The project has moved, or a cleaner has taken the links.
             if let Err(error) = Nix::find().and_then(|nix| generation.root(&nix)) {
-                log::error(format!("cannot protect the shell from garbage collection: {error:#}"));
+                log::error(format!(
+                    "cannot protect the shell from garbage collection: {error:#}"
+                ));
             }
         }
         if !registry::has(&load.slot) {
@@ -40,22 +42,39 @@ impl Fresh {
             }
         }
         let (is_eventful, was_rewritten) = (has_changed || !was_last, has_changed && was_last);
-        Outcome { witnesses: observer.witnesses, is_eventful, was_rewritten, ..Outcome::of(State::Fresh, generation) }
+        Outcome {
+            witnesses: observer.witnesses,
+            is_eventful,
+            was_rewritten,
+            ..Outcome::of(State::Fresh, generation)
+        }
     }
 }
 
 /// Takes over a generation that another worktree of the same repository has for the same inputs.
 pub fn adopt(load: &Load, lock: &Lock) -> Option<Outcome> {
     let family = load.family()?;
-    let slots = registry::all().into_iter().filter(|record| record.family == Some(family)).map(|record| record.slot());
-    let stored = slots.filter(|slot| *slot != load.slot).flat_map(|slot| slot.generations());
+    let slots = registry::all()
+        .into_iter()
+        .filter(|record| record.family == Some(family))
+        .map(|record| record.slot());
+    let stored = slots
+        .filter(|slot| *slot != load.slot)
+        .flat_map(|slot| slot.generations());
     let (entries, mut observer) = (load.entries(), load.observer());
-    let mut generations = stored.filter(|stored| !stored.is_superseded()).filter_map(|stored| stored.open());
+    let mut generations = stored
+        .filter(|stored| !stored.is_superseded())
+        .filter_map(|stored| stored.open());
     let mut manifest = generations.find_map(|mut generation| {
-        lookup::judge(load, &mut generation, &mut observer, 1).ok().map(|_| generation.manifest)
+        lookup::judge(load, &mut generation, &mut observer, 1)
+            .ok()
+            .map(|_| generation.manifest)
     })?;
     manifest.entries = entries.over(&Entries::default());
     let generation = Generation::commit(&load.slot, manifest, &Nix::find().ok()?, lock).ok()?;
     prune::after_commit(load, &generation, false, lock);
-    Some(Outcome { witnesses: observer.witnesses, ..Outcome::of(State::Fresh, generation) })
+    Some(Outcome {
+        witnesses: observer.witnesses,
+        ..Outcome::of(State::Fresh, generation)
+    })
 }

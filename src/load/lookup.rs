@@ -23,7 +23,12 @@ impl Reason {
     /// One line for each cause.
     pub fn describe(&self, load: &Load) -> Vec<String> {
         vec![match self {
-            Self::Changed(changes) => return changes.iter().map(|change| change.describe(&load.site.cwd)).collect(),
+            Self::Changed(changes) => {
+                return changes
+                    .iter()
+                    .map(|change| change.describe(&load.site.cwd))
+                    .collect();
+            }
             Self::First => "nothing is cached yet".into(),
             Self::Unreadable => "the cache is damaged, or not this nixkeep's".into(),
             Self::Forced => "a reload was asked for".into(),
@@ -46,14 +51,24 @@ impl Reason {
 
     /// Whether nothing has changed but files of this name, and lists that they are in.
     pub fn is_only_about(&self, name: &str) -> bool {
-        let Self::Changed(changes) = self else { return false };
+        let Self::Changed(changes) = self else {
+            return false;
+        };
         let is_named = |change: &Change| change.probe.subject.ends_with(name);
-        changes.iter().any(is_named) && changes.iter().all(|change| is_named(change) || change.probe.kind.is_listing())
+        changes.iter().any(is_named)
+            && changes
+                .iter()
+                .all(|change| is_named(change) || change.probe.kind.is_listing())
     }
 
     /// Whether it holds in every terminal, and not just under this one's variables.
     pub fn is_shared(&self) -> bool {
-        let is_own = |change: &Change| matches!(change.probe.kind, Kind::Variable | Kind::Search | Kind::Settings);
+        let is_own = |change: &Change| {
+            matches!(
+                change.probe.kind,
+                Kind::Variable | Kind::Search | Kind::Settings
+            )
+        };
         !matches!(self, Self::Changed(changes) if changes.iter().all(is_own))
     }
 }
@@ -82,7 +97,12 @@ impl Stale {
 }
 
 /// Whether `generation` answers the request now. Names up to `most` changes.
-pub fn judge(load: &Load, generation: &mut Generation, observer: &mut Observer, most: usize) -> Result<bool, Reason> {
+pub fn judge(
+    load: &Load,
+    generation: &mut Generation,
+    observer: &mut Observer,
+    most: usize,
+) -> Result<bool, Reason> {
     let manifest = &mut generation.manifest;
     if manifest.request != load.request.id() {
         return Err(Reason::Unreadable);
@@ -98,7 +118,12 @@ pub fn judge(load: &Load, generation: &mut Generation, observer: &mut Observer, 
     }
 }
 
-pub fn check_inputs(load: &Load, inputs: &mut Inputs, observer: &mut Observer, most: usize) -> Result<bool, Reason> {
+pub fn check_inputs(
+    load: &Load,
+    inputs: &mut Inputs,
+    observer: &mut Observer,
+    most: usize,
+) -> Result<bool, Reason> {
     let unchanged = inputs.check(observer, most).map_err(Reason::Changed)?;
     match inputs.first_missing(&load.declared.resolved, &load.site.anchor) {
         Some(file) => Err(Reason::NewlyWatched(file.into())),
@@ -110,20 +135,46 @@ pub fn check_inputs(load: &Load, inputs: &mut Inputs, observer: &mut Observer, m
 pub fn look_up(load: &Load, observer: &mut Observer, most: usize) -> Result<Fresh, Stale> {
     let entries = load.entries();
     let (stored, unfinished) = load.slot.contents();
-    let mut generations = stored.iter().filter(|stored| !stored.is_superseded()).filter_map(Stored::open);
+    let mut generations = stored
+        .iter()
+        .filter(|stored| !stored.is_superseded())
+        .filter_map(Stored::open);
     let Some(mut last) = generations.next() else {
-        return Err(Stale { reason: if stored.is_empty() { Reason::First } else { Reason::Unreadable }, last: None });
+        return Err(Stale {
+            reason: if stored.is_empty() {
+                Reason::First
+            } else {
+                Reason::Unreadable
+            },
+            last: None,
+        });
     };
     let demand = match load.forced {
         Some(time) if last.manifest.built < time => Some(Reason::Forced),
-        _ => entries.touched_since(&last.manifest.entries, &load.site.anchor).map(Reason::Touched),
+        _ => entries
+            .touched_since(&last.manifest.entries, &load.site.anchor)
+            .map(Reason::Touched),
     };
     let entries = entries.over(&last.manifest.entries);
-    let (latest_use, has_unfinished) = (stored.first().map_or(0, |stored| stored.last_used), !unfinished.is_empty());
-    let fresh = |generation, reread| Fresh { generation, reread, entries, latest_use, has_unfinished };
+    let (latest_use, has_unfinished) = (
+        stored.first().map_or(0, |stored| stored.last_used),
+        !unfinished.is_empty(),
+    );
+    let fresh = |generation, reread| Fresh {
+        generation,
+        reread,
+        entries,
+        latest_use,
+        has_unfinished,
+    };
     let reason = match (judge(load, &mut last, observer, most), demand) {
         (Ok(reread), None) => return Ok(fresh(last, reread)),
-        (_, Some(demand)) => return Err(Stale { reason: demand, last: Some(last) }),
+        (_, Some(demand)) => {
+            return Err(Stale {
+                reason: demand,
+                last: Some(last),
+            });
+        }
         (Err(reason), None) => reason,
     };
     for mut generation in generations.filter(|_| load.forced.is_none()) {
@@ -131,5 +182,8 @@ pub fn look_up(load: &Load, observer: &mut Observer, most: usize) -> Result<Fres
             return Ok(fresh(generation, reread));
         }
     }
-    Err(Stale { reason, last: Some(last) })
+    Err(Stale {
+        reason,
+        last: Some(last),
+    })
 }

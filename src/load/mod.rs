@@ -71,7 +71,12 @@ pub fn load(words: &[OsString]) -> Result<Script> {
 
     let mut script = Script::default();
     let is_at_risk = watch::add(&mut script, watches, &load, &outcome, stamp);
-    render::render(&mut script, &load, &outcome, outcome.is_eventful || is_at_risk);
+    render::render(
+        &mut script,
+        &load,
+        &outcome,
+        outcome.is_eventful || is_at_risk,
+    );
     Ok(script)
 }
 
@@ -84,15 +89,27 @@ fn miss(load: &Load, mut stale: Stale) -> Option<Outcome> {
     match load.mode {
         Mode::Manual => Some(hold_back(load, &stale)),
         // Where the worker could not store its result, it would be of no use.
-        Mode::Background => background::delegate(load, &stale).ok().or_else(|| renew::renew(load, stale)),
+        Mode::Background => background::delegate(load, &stale)
+            .ok()
+            .or_else(|| renew::renew(load, stale)),
         _ => renew::renew(load, stale),
     }
 }
 
 fn hold_back(load: &Load, stale: &Stale) -> Outcome {
-    let state = if stale.last.is_some() { "is out of date" } else { "does not exist" };
-    log::status(format!("cache {state} ({}): run `{RELOAD_COMMAND}` or `nixkeep reload`", stale.reason.line(load)));
+    let state = if stale.last.is_some() {
+        "is out of date"
+    } else {
+        "does not exist"
+    };
+    log::status(format!(
+        "cache {state} ({}): run `{RELOAD_COMMAND}` or `nixkeep reload`",
+        stale.reason.line(load)
+    ));
     // With the slot there, its stamp tells this shell of the reload.
     load.slot.create().ok();
-    Outcome { stamp: load.slot.stamp().filter(|_| stale.last.is_none()), ..Outcome::last_good(State::Stale, load) }
+    Outcome {
+        stamp: load.slot.stamp().filter(|_| stale.last.is_none()),
+        ..Outcome::last_good(State::Stale, load)
+    }
 }

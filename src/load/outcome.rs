@@ -63,13 +63,24 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn new(state: State) -> Self {
-        Self { state, is_eventful: true, ..Self::default() }
+        Self {
+            state,
+            is_eventful: true,
+            ..Self::default()
+        }
     }
 
     pub fn of(state: State, generation: Generation) -> Self {
         let manifest = generation.manifest;
-        let shell = Shell { environment: manifest.environment, redirects: manifest.redirects };
-        Self { shell: Some(shell), inputs: vec![manifest.inputs], ..Self::new(state) }
+        let shell = Shell {
+            environment: manifest.environment,
+            redirects: manifest.redirects,
+        };
+        Self {
+            shell: Some(shell),
+            inputs: vec![manifest.inputs],
+            ..Self::new(state)
+        }
     }
 
     /// The last good shell, if there is one.
@@ -80,7 +91,11 @@ impl Outcome {
                 && generation.manifest.request == load.request.id()
                 && generation.manifest.environment.exists()
         };
-        let Some(mut generation) = stored.iter().filter_map(|stored| stored.open()).find(is_usable) else {
+        let Some(mut generation) = stored
+            .iter()
+            .filter_map(|stored| stored.open())
+            .find(is_usable)
+        else {
             return Self::new(state);
         };
         if load.mode != Mode::Inspect {

@@ -12,26 +12,43 @@ const RETIRED_AGE: Time = 30 * 24 * 3600 * SECOND;
 /// Makes room for `new`. If it `was_demanded`, the generations for the same inputs are not to be trusted.
 pub fn after_commit(load: &Load, new: &Generation, was_demanded: bool, lock: &Lock) {
     let (mut kept, mut replaced) = (vec![], vec![]);
-    for stored in load.slot.generations().into_iter().filter(|stored| stored.dir != new.stored.dir) {
-        let is_usable =
-            |old: &Generation| old.manifest.environment.exists() && old.manifest.folder == new.manifest.folder;
-        let Some(mut old) = stored.open().filter(|old| is_usable(old) && !stored.is_superseded()) else {
+    for stored in load
+        .slot
+        .generations()
+        .into_iter()
+        .filter(|stored| stored.dir != new.stored.dir)
+    {
+        let is_usable = |old: &Generation| {
+            old.manifest.environment.exists() && old.manifest.folder == new.manifest.folder
+        };
+        let Some(mut old) = stored
+            .open()
+            .filter(|old| is_usable(old) && !stored.is_superseded())
+        else {
             if !stored.is_newer_format() {
                 stored.remove(lock).ok();
             }
             continue;
         };
         old.release_source(lock);
-        if old.manifest.settled && !(was_demanded && lookup::judge(load, &mut old, &mut load.observer(), 1).is_ok()) {
+        if old.manifest.settled
+            && !(was_demanded && lookup::judge(load, &mut old, &mut load.observer(), 1).is_ok())
+        {
             kept.push(stored);
-        } else if old.manifest.environment == new.manifest.environment || stored.supersede(lock).is_err() {
+        } else if old.manifest.environment == new.manifest.environment
+            || stored.supersede(lock).is_err()
+        {
             stored.remove(lock).ok();
         } else {
             // It stays for `nixkeep diff`, while there is room.
             replaced.push(stored);
         }
     }
-    for stored in kept.into_iter().chain(replaced).skip(generations_to_keep() - 1) {
+    for stored in kept
+        .into_iter()
+        .chain(replaced)
+        .skip(generations_to_keep() - 1)
+    {
         stored.remove(lock).ok();
     }
     load.slot.clear_failure();
@@ -47,15 +64,25 @@ pub fn retire_others(active: &[Slot]) {
             retired.push(slot);
         }
     }
-    let locked: Vec<(Slot, Lock)> =
-        retired.into_iter().filter_map(|slot| Some((slot.clone(), slot.try_lock().ok()??))).collect();
+    let locked: Vec<(Slot, Lock)> = retired
+        .into_iter()
+        .filter_map(|slot| Some((slot.clone(), slot.try_lock().ok()??)))
+        .collect();
     let mut generations: Vec<(Stored, &Lock)> = locked
         .iter()
-        .flat_map(|(slot, lock)| slot.generations().into_iter().map(move |stored| (stored, lock)))
+        .flat_map(|(slot, lock)| {
+            slot.generations()
+                .into_iter()
+                .map(move |stored| (stored, lock))
+        })
         .collect();
     generations.retain(|(stored, _)| !stored.is_newer_format());
     generations.sort_by_key(|(stored, _)| std::cmp::Reverse(stored.last_used));
-    let room = if generations.is_empty() { 0 } else { generations_to_keep() - 1 };
+    let room = if generations.is_empty() {
+        0
+    } else {
+        generations_to_keep() - 1
+    };
     for (rank, (stored, lock)) in generations.into_iter().enumerate() {
         if rank >= room || util::now().saturating_sub(stored.last_used) > RETIRED_AGE {
             stored.remove(lock).ok();

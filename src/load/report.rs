@@ -50,50 +50,76 @@ impl Report {
         line.call("use", &load.words);
         let request = String::from_utf8_lossy(line.as_bytes()).trim_end().into();
         let (reasons, current, inputs) = Default::default();
-        Self { request, project: load.site.cwd.clone(), slot: load.slot.dir.clone(), state, reasons, current, inputs }
+        Self {
+            request,
+            project: load.site.cwd.clone(),
+            slot: load.slot.dir.clone(),
+            state,
+            reasons,
+            current,
+            inputs,
+        }
     }
 
     pub fn slot(&self) -> Slot {
-        Slot { dir: self.slot.clone() }
+        Slot {
+            dir: self.slot.clone(),
+        }
     }
 
     /// Does nothing unless a command has asked.
     pub fn send(make: impl FnOnce() -> Self) {
-        let Some(file) = crate::user::path_variable("_NIXKEEP_REPORT") else { return };
+        let Some(file) = crate::user::path_variable("_NIXKEEP_REPORT") else {
+            return;
+        };
         let line = serde_json::to_string(&make()).unwrap_or_default() + "\n";
-        std::fs::OpenOptions::new().append(true).open(file).and_then(|mut file| file.write_all(line.as_bytes())).ok();
+        std::fs::OpenOptions::new()
+            .append(true)
+            .open(file)
+            .and_then(|mut file| file.write_all(line.as_bytes()))
+            .ok();
     }
 }
 
 fn list(load: &Load, inputs: &Inputs) -> Vec<Input> {
     let mut seen = std::collections::HashSet::new();
-    let probes =
-        inputs.probes(&load.site.anchor).filter(|probe| probe.kind != Kind::Fetcher || load.site.flake.is_some());
+    let probes = inputs
+        .probes(&load.site.anchor)
+        .filter(|probe| probe.kind != Kind::Fetcher || load.site.flake.is_some());
     let inputs = probes.map(|probe| Input {
         kind: probe.kind,
         subject: probe.subject.to_string_lossy().into(),
         description: probe.describe(&load.site.cwd),
     });
-    inputs.filter(|input| seen.insert(input.description.clone())).collect()
+    inputs
+        .filter(|input| seen.insert(input.description.clone()))
+        .collect()
 }
 
 /// Reports what a load would find, and changes nothing.
 pub fn inspect(load: &Load) -> Outcome {
-    let (state, reasons, generation) = match lookup::look_up(load, &mut load.observer(), MAX_REASONS) {
-        Ok(fresh) => (State::Fresh, vec![], Some(fresh.generation)),
-        Err(stale) => {
-            let state = match () {
-                () if load.slot.is_busy() => State::Building,
-                () if renew::standing_failure(load).is_some() => State::Failed,
-                () => State::Stale,
-            };
-            (state, stale.reason.describe(load), stale.last)
-        }
-    };
+    let (state, reasons, generation) =
+        match lookup::look_up(load, &mut load.observer(), MAX_REASONS) {
+            Ok(fresh) => (State::Fresh, vec![], Some(fresh.generation)),
+            Err(stale) => {
+                let state = match () {
+                    () if load.slot.is_busy() => State::Building,
+                    () if renew::standing_failure(load).is_some() => State::Failed,
+                    () => State::Stale,
+                };
+                (state, stale.reason.describe(load), stale.last)
+            }
+        };
     Report::send(|| Report {
         reasons,
-        current: generation.iter().map(|generation| &generation.stored.dir).collect(),
-        inputs: generation.iter().flat_map(|generation| list(load, &generation.manifest.inputs)).collect(),
+        current: generation
+            .iter()
+            .map(|generation| &generation.stored.dir)
+            .collect(),
+        inputs: generation
+            .iter()
+            .flat_map(|generation| list(load, &generation.manifest.inputs))
+            .collect(),
         ..Report::new(load, state)
     });
     // Later lines of the `.envrc` may need the shell.

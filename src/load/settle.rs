@@ -39,7 +39,11 @@ pub struct Note {
 impl Note {
     pub fn text(load: &Load, outcome: &Outcome) -> String {
         let note = Self {
-            words: load.words.iter().map(|word| word.to_string_lossy().into()).collect(),
+            words: load
+                .words
+                .iter()
+                .map(|word| word.to_string_lossy().into())
+                .collect(),
             cwd: load.site.cwd.clone(),
             slot: load.slot.dir.clone(),
             ended: util::now(),
@@ -50,7 +54,9 @@ impl Note {
     }
 
     fn slot(&self) -> Slot {
-        Slot { dir: self.slot.clone() }
+        Slot {
+            dir: self.slot.clone(),
+        }
     }
 
     /// Whether the files of the generation in use still hold the same bytes. If so, whatever touched
@@ -58,14 +64,29 @@ impl Note {
     fn absorb_touches(&self) -> Option<bool> {
         let words: Vec<OsString> = self.words.iter().map(Into::into).collect();
         let (site, slot) = (Request::parse(&words).ok()?.site(&self.cwd), self.slot());
-        let mut generation = slot.generations().first().filter(|_| self.is_fresh).and_then(Stored::open)?;
-        let changes =
-            generation.manifest.inputs.clone().check(&mut Observer::new(&site, slot.cache()), usize::MAX).err();
+        let mut generation = slot
+            .generations()
+            .first()
+            .filter(|_| self.is_fresh)
+            .and_then(Stored::open)?;
+        let changes = generation
+            .manifest
+            .inputs
+            .clone()
+            .check(&mut Observer::new(&site, slot.cache()), usize::MAX)
+            .err();
         // The shell has changed the variables by now, so only files can be compared.
-        let is_same =
-            !changes.iter().flatten().any(|change| change.probe.kind.is_path() || change.probe.repo.is_some());
+        let is_same = !changes
+            .iter()
+            .flatten()
+            .any(|change| change.probe.kind.is_path() || change.probe.repo.is_some());
         if is_same {
-            generation.remember(generation.manifest.entries.reread_since(self.ended - CLOCK_LAG, &site.anchor));
+            generation.remember(
+                generation
+                    .manifest
+                    .entries
+                    .reread_since(self.ended - CLOCK_LAG, &site.anchor),
+            );
         }
         Some(is_same)
     }
@@ -74,26 +95,40 @@ impl Note {
 /// `nixkeep hook settle STATUS NOTE…`
 pub fn settle(args: &[OsString]) -> Result<Script> {
     let (status, notes) = args.split_first().context("no status")?;
-    let notes: Vec<Note> =
-        notes.iter().map(|note| serde_json::from_slice(note.as_encoded_bytes())).collect::<Result<_, _>>()?;
+    let notes: Vec<Note> = notes
+        .iter()
+        .map(|note| serde_json::from_slice(note.as_encoded_bytes()))
+        .collect::<Result<_, _>>()?;
     let slots: Vec<Slot> = notes.iter().map(Note::slot).collect();
     if status == "0" && notes.iter().all(|note| note.is_fresh) {
         prune::retire_others(&slots);
     }
 
     let mut script = Script::default();
-    let (Some(mut watches), Some(first)) = (Watches::current(), notes.first()) else { return Ok(script) };
+    let (Some(mut watches), Some(first)) = (Watches::current(), notes.first()) else {
+        return Ok(script);
+    };
     let since = first.ended - CLOCK_LAG;
     // Both look at the files before their contents are checked, so that a later write is noticed.
-    let rewritten: Vec<Option<Watch>> = watches.all().iter().map(|watch| rewritten_since(watch, since)).collect();
-    let current = watches.all().iter().zip(&rewritten).map(|(old, new)| new.as_ref().unwrap_or(old));
+    let rewritten: Vec<Option<Watch>> = watches
+        .all()
+        .iter()
+        .map(|watch| rewritten_since(watch, since))
+        .collect();
+    let current = watches
+        .all()
+        .iter()
+        .zip(&rewritten)
+        .map(|(old, new)| new.as_ref().unwrap_or(old));
     let mut guard = Guard::new(current);
 
     if rewritten.iter().any(Option::is_some) {
         let answers: Vec<Option<bool>> = notes.iter().map(Note::absorb_touches).collect();
         let is_habit = notes.iter().any(|note| note.was_rewritten);
         for (position, watch) in watches.own_mut() {
-            let Some(new) = rewritten[position].clone() else { continue };
+            let Some(new) = rewritten[position].clone() else {
+                continue;
+            };
             if answers.contains(&Some(false)) {
                 *watch = new.fired();
             } else if answers.contains(&None) {
@@ -113,7 +148,11 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
 /// The watch as it would be now, if its file has been written to.
 fn rewritten_since(watch: &Watch, time: Time) -> Option<Watch> {
     let path = Path::new(&watch.path);
-    let changed = files::ctime(&fs::symlink_metadata(path).ok().filter(|_| !watch::is_signal(path))?);
+    let changed = files::ctime(
+        &fs::symlink_metadata(path)
+            .ok()
+            .filter(|_| !watch::is_signal(path))?,
+    );
     Watch::of(path).filter(|_| (time..util::now() + SECOND).contains(&changed))
 }
 
@@ -123,5 +162,7 @@ fn restore_mtime(watch: &Watch) -> bool {
     let path = Path::new(&watch.path);
     // Git reads meaning into its index's mtime.
     let is_plain = path.is_file() && !path.is_symlink() && !path.ends_with("index");
-    is_plain && watch.modtime > 0 && files::set_mtime(path, watch.modtime.saturating_mul(SECOND)).is_ok()
+    is_plain
+        && watch.modtime > 0
+        && files::set_mtime(path, watch.modtime.saturating_mul(SECOND)).is_ok()
 }

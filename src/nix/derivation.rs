@@ -8,12 +8,16 @@ pub struct Derivation(String);
 
 impl Derivation {
     pub fn read(path: &StorePath) -> Option<Self> {
-        Some(Self(String::from_utf8_lossy(&files::read(path.as_path(), 64 << 20).ok()?).into()))
+        Some(Self(
+            String::from_utf8_lossy(&files::read(path.as_path(), 64 << 20).ok()?).into(),
+        ))
     }
 
     /// Whether a hash decides its output, whatever goes in.
     pub fn is_fixed(&self) -> bool {
-        self.0.split_once(")]").is_some_and(|(outputs, _)| !outputs.ends_with("\"\""))
+        self.0
+            .split_once(")]")
+            .is_some_and(|(outputs, _)| !outputs.ends_with("\"\""))
     }
 
     pub fn sources(&self) -> impl Iterator<Item = StorePath> {
@@ -23,6 +27,8 @@ impl Derivation {
 
     /// The builder, its arguments and its variables.
     pub fn recipe(&self) -> &str {
-        self.0.split_once("],\"").map_or(&self.0, |(_, recipe)| recipe)
+        self.0
+            .split_once("],\"")
+            .map_or(&self.0, |(_, recipe)| recipe)
     }
 }

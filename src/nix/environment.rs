@@ -57,17 +57,28 @@ pub struct Environment {
 impl Environment {
     pub fn read(path: &StorePath) -> Result<Self> {
         let context = || format!("cannot read the environment in {}", path.as_str());
-        Self::parse(std::fs::read_to_string(path.as_path()).with_context(context)?).with_context(context)
+        Self::parse(std::fs::read_to_string(path.as_path()).with_context(context)?)
+            .with_context(context)
     }
 
     pub fn parse(json: String) -> Result<Self> {
-        let Json { variables, functions } = serde_json::from_str(&json)?;
+        let Json {
+            variables,
+            functions,
+        } = serde_json::from_str(&json)?;
         let place = |body: &RawValue| {
             let start = body.get().as_ptr().addr() - json.as_ptr().addr();
             start..start + body.get().len()
         };
-        let functions = functions.into_iter().map(|(name, body)| (name, place(body))).collect();
-        Ok(Self { variables, functions, json })
+        let functions = functions
+            .into_iter()
+            .map(|(name, body)| (name, place(body)))
+            .collect();
+        Ok(Self {
+            variables,
+            functions,
+            json,
+        })
     }
 
     pub fn scalar(&self, name: &str) -> Option<&str> {
@@ -86,9 +97,10 @@ impl Environment {
     /// The name and store path of each output of the shell's derivation.
     pub fn outputs(&self) -> Vec<(&str, &str)> {
         match self.variables.get("outputs") {
-            Some(Variable::Associative(table)) => {
-                table.iter().map(|(name, path)| (name.as_str(), path.as_str())).collect()
-            }
+            Some(Variable::Associative(table)) => table
+                .iter()
+                .map(|(name, path)| (name.as_str(), path.as_str()))
+                .collect(),
             Some(names) => (names.texts().into_iter().flat_map(str::split_whitespace))
                 .filter_map(|name| Some((name, self.scalar(name)?)))
                 .collect(),

@@ -44,7 +44,12 @@ pub struct Evaluation<'a> {
 }
 
 impl Evaluation<'_> {
-    pub fn run(&self, nix: &Nix, progress: &mut Progress, supervisor: &dyn Supervisor) -> (Ending, Evidence) {
+    pub fn run(
+        &self,
+        nix: &Nix,
+        progress: &mut Progress,
+        supervisor: &dyn Supervisor,
+    ) -> (Ending, Evidence) {
         let mut command = nix.print_dev_env(self.request, self.site, self.refresh);
         if let Some(profile) = self.profile {
             command.arg("--profile").arg(profile);
@@ -53,10 +58,14 @@ impl Evaluation<'_> {
         die_with_us(&mut command);
 
         let mut evidence = Evidence::default();
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build();
         let ending = runtime
             .map_err(Into::into)
-            .and_then(|runtime| runtime.block_on(self.follow(command.into(), &mut evidence, progress, supervisor)))
+            .and_then(|runtime| {
+                runtime.block_on(self.follow(command.into(), &mut evidence, progress, supervisor))
+            })
             .with_context(|| format!("cannot run {}", nix.path().display()))
             .unwrap_or_else(|error| Ending::Failed(Some(format!("{error:#}"))));
         progress.finish(matches!(ending, Ending::Failed(None)));
@@ -75,7 +84,8 @@ impl Evaluation<'_> {
         let mut terminate = signal(SignalKind::terminate())?;
         let mut hangup = signal(SignalKind::hangup())?;
         let mut child = command.kill_on_drop(true).spawn()?;
-        let mut lines = BufReader::with_capacity(1 << 16, child.stderr.take().context("no log")?).split(b'\n');
+        let mut lines =
+            BufReader::with_capacity(1 << 16, child.stderr.take().context("no log")?).split(b'\n');
         let mut ticks = tokio::time::interval(TICK);
         let mut silent_since = Instant::now();
         let mut checked_files = 0;
@@ -125,7 +135,9 @@ impl Evaluation<'_> {
         use std::os::unix::process::ExitStatusExt;
         match (status.code(), status.signal()) {
             (Some(0), _) => {
-                let linked = self.profile.and_then(|profile| std::fs::read_link(profile).ok().zip(profile.parent()));
+                let linked = self
+                    .profile
+                    .and_then(|profile| std::fs::read_link(profile).ok().zip(profile.parent()));
                 let linked = linked.and_then(|(link, dir)| std::fs::read_link(dir.join(link)).ok());
                 let environment = linked.and_then(|path| StorePath::holding(&path));
                 environment.or(evidence.environment.clone()).map_or_else(

@@ -31,7 +31,9 @@ pub struct Evidence {
 
 impl Evidence {
     pub(super) fn note(&mut self, event: &Event) {
-        let Event::Message { text, level } = event else { return };
+        let Event::Message { text, level } = event else {
+            return;
+        };
         let Some(fact) = log::fact(text) else { return };
         if self.writing_lock && matches!(fact, Fact::Evaluated(_) | Fact::Instantiated(_)) {
             (self.writing_lock, self.lock_written) = (false, Some(util::now()));
@@ -46,7 +48,11 @@ impl Evidence {
                 self.shows_filtered_copies |= !text.starts_with("copied source");
                 let Some(to) = store_path(to) else { return };
                 // Only the top of a fetched tree is printed with a final slash.
-                self.note_source(if from.ends_with('/') { Some(to.clone()) } else { store_path(from) });
+                self.note_source(if from.ends_with('/') {
+                    Some(to.clone())
+                } else {
+                    store_path(from)
+                });
                 if self.seen.insert(format!("{from}\0{}", to.as_str())) {
                     self.copies.push((from.into(), to));
                 }
@@ -57,13 +63,21 @@ impl Evidence {
             }
             Fact::Instantiated(derivation) => self.derivations.extend(store_path(derivation)),
             Fact::Source(text) if text.starts_with("locking path") => {
-                let is_source = |path: &StorePath| path.name() == "source" || path.name().ends_with("-src");
-                self.expected.extend(StorePath::find_all(text).map(|(path, _)| path).filter(is_source));
+                let is_source =
+                    |path: &StorePath| path.name() == "source" || path.name().ends_with("-src");
+                self.expected.extend(
+                    StorePath::find_all(text)
+                        .map(|(path, _)| path)
+                        .filter(is_source),
+                );
             }
-            Fact::Source(text) => StorePath::find_all(text).for_each(|(path, _)| self.note_source(Some(path))),
+            Fact::Source(text) => {
+                StorePath::find_all(text).for_each(|(path, _)| self.note_source(Some(path)))
+            }
             Fact::WritingLock => self.writing_lock |= *level == log::level::WARNING,
             Fact::Redirected { from, to } => {
-                self.redirects.push((from.into(), to.trim_matches('"').into()));
+                self.redirects
+                    .push((from.into(), to.trim_matches('"').into()));
             }
             Fact::Environment(path) => self.environment = store_path(path),
             Fact::Evaluated(_) => {}
@@ -71,7 +85,8 @@ impl Evidence {
     }
 
     fn note_source(&mut self, path: Option<StorePath>) {
-        self.sources.extend(path.filter(|path| !self.sources.contains(path) && path.exists()));
+        self.sources
+            .extend(path.filter(|path| !self.sources.contains(path) && path.exists()));
     }
 
     pub(super) fn finish(&mut self) {
@@ -81,7 +96,10 @@ impl Evidence {
         // Later versions name every fetched source; on 2.8 taking its lock may be the only sign.
         if !self.shows_filtered_copies {
             let copied: HashSet<&StorePath> = self.copies.iter().map(|(_, to)| to).collect();
-            let fetched = self.expected.iter().filter(|path| !copied.contains(path) && path.exists());
+            let fetched = self
+                .expected
+                .iter()
+                .filter(|path| !copied.contains(path) && path.exists());
             self.sources.extend(fetched.cloned());
         }
     }

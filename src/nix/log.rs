@@ -70,17 +70,41 @@ pub fn parse(line: &[u8]) -> Event {
     let Some(json) = line.strip_prefix("@nix ") else {
         return Event::Plain(line.trim_end().into());
     };
-    let Ok(Record { action, id, level, kind, text, fields }) = serde_json::from_str(json) else {
+    let Ok(Record {
+        action,
+        id,
+        level,
+        kind,
+        text,
+        fields,
+    }) = serde_json::from_str(json)
+    else {
         return Event::Other;
     };
-    let first = || fields.first().and_then(Value::as_str).unwrap_or_default().to_owned();
+    let first = || {
+        fields
+            .first()
+            .and_then(Value::as_str)
+            .unwrap_or_default()
+            .to_owned()
+    };
     let number = |at: usize| fields.get(at).and_then(Value::as_u64).unwrap_or(0);
     match (action.as_str(), kind) {
         ("msg", _) => Event::Message { level, text },
-        ("start", _) => Event::Start { id, level, kind, text, subject: first() },
+        ("start", _) => Event::Start {
+            id,
+            level,
+            kind,
+            text,
+            subject: first(),
+        },
         ("stop", _) => Event::Stop { id },
         ("result", BUILD_LINE) => Event::BuildLine { id, text: first() },
-        ("result", PROGRESS) => Event::Progress { id, done: number(0), expected: number(1) },
+        ("result", PROGRESS) => Event::Progress {
+            id,
+            done: number(0),
+            expected: number(1),
+        },
         _ => Event::Other,
     }
 }
@@ -125,7 +149,12 @@ pub fn fact(text: &str) -> Option<Fact<'_>> {
         .or_else(|| pair("copied '", "' to '"))
         .or_else(|| pair("source path '", "' cache hit in '"))
         .or_else(|| pair("hashed '", "' to '"));
-    let sources = ["using substituted/cached ", "using cache entry ", "locking path ", "resolved search path element "];
+    let sources = [
+        "using substituted/cached ",
+        "using cache entry ",
+        "locking path ",
+        "resolved search path element ",
+    ];
     if let Some((from, to)) = copy {
         Some(Fact::Copied { from, to })
     } else if let Some((at, url)) = pair("got tree '", "' from '") {
@@ -149,11 +178,23 @@ mod tests {
 
     #[test]
     fn paths_may_hold_quotes() {
-        assert_eq!(fact("evaluating file '/it's/a.nix'"), Some(Fact::Evaluated("/it's/a.nix")));
-        let copied = Some(Fact::Copied { from: "/it's", to: "/s/h-x" });
+        assert_eq!(
+            fact("evaluating file '/it's/a.nix'"),
+            Some(Fact::Evaluated("/it's/a.nix"))
+        );
+        let copied = Some(Fact::Copied {
+            from: "/it's",
+            to: "/s/h-x",
+        });
         assert_eq!(fact("copied source '/it's' -> '/s/h-x'"), copied);
-        assert_eq!(fact("copied source '/it's' -> '/s/h-x' (hash 'sha256-AA==')"), copied);
-        assert_eq!(fact("source path '/it's' cache hit in '/s/h-x' (hash 'sha256-AA==')"), copied);
+        assert_eq!(
+            fact("copied source '/it's' -> '/s/h-x' (hash 'sha256-AA==')"),
+            copied
+        );
+        assert_eq!(
+            fact("source path '/it's' cache hit in '/s/h-x' (hash 'sha256-AA==')"),
+            copied
+        );
         assert_eq!(fact("source path '/it's' is uncacheable"), None);
     }
 

@@ -42,21 +42,36 @@ impl Settings {
             None => {
                 let shared = util::variable("XDG_CONFIG_DIRS").unwrap_or("/etc/xdg".into());
                 let shared = std::env::split_paths(&shared).map(|dir| dir.join("nix"));
-                user_config_dir().into_iter().chain(shared).map(|dir| dir.join("nix.conf")).collect()
+                user_config_dir()
+                    .into_iter()
+                    .chain(shared)
+                    .map(|dir| dir.join("nix.conf"))
+                    .collect()
             }
         };
         let mut settings = Self::default();
-        for file in [system_config_dir().join("nix.conf")].iter().chain(user_files.iter().rev()) {
+        for file in [system_config_dir().join("nix.conf")]
+            .iter()
+            .chain(user_files.iter().rev())
+        {
             settings.read_file(file, 0);
         }
-        settings.apply(&util::variable("NIX_CONFIG").unwrap_or_default(), Path::new(""), 0);
+        settings.apply(
+            &util::variable("NIX_CONFIG").unwrap_or_default(),
+            Path::new(""),
+            0,
+        );
         settings
     }
 
     fn read_file(&mut self, file: &Path, depth: usize) {
         if let Ok(bytes) = files::read(file, 1 << 20)
             && depth < MAX_INCLUDE_DEPTH
-            && self.apply(&String::from_utf8_lossy(&bytes), file.parent().unwrap_or(file), depth)
+            && self.apply(
+                &String::from_utf8_lossy(&bytes),
+                file.parent().unwrap_or(file),
+                depth,
+            )
         {
             self.files.push(file.into());
         }
@@ -66,12 +81,26 @@ impl Settings {
     fn apply(&mut self, text: &str, dir: &Path, depth: usize) -> bool {
         let mut relevant = false;
         for line in text.lines() {
-            let words: Vec<&str> = line.split('#').next().unwrap_or("").split_whitespace().collect();
+            let words: Vec<&str> = line
+                .split('#')
+                .next()
+                .unwrap_or("")
+                .split_whitespace()
+                .collect();
             match words.as_slice() {
                 ["include" | "!include", file] => self.read_file(&dir.join(file), depth + 1),
-                [name, "=", value @ ..] if RELEVANT.contains(&name.trim_start_matches("extra-")) => {
-                    let entry = self.values.entry(name.trim_start_matches("extra-").into()).or_default();
-                    let kept = if name.starts_with("extra-") { entry.as_str() } else { "" };
+                [name, "=", value @ ..]
+                    if RELEVANT.contains(&name.trim_start_matches("extra-")) =>
+                {
+                    let entry = self
+                        .values
+                        .entry(name.trim_start_matches("extra-").into())
+                        .or_default();
+                    let kept = if name.starts_with("extra-") {
+                        entry.as_str()
+                    } else {
+                        ""
+                    };
                     *entry = format!("{kept} {}", value.join(" ")).trim().into();
                     relevant = true;
                 }
@@ -83,9 +112,15 @@ impl Settings {
 
     /// The files that say what a name such as `nixpkgs` means as a flake.
     pub fn registries(&self) -> Vec<PathBuf> {
-        let global = self.values.get("flake-registry").map(PathBuf::from).filter(|path| path.is_absolute());
+        let global = self
+            .values
+            .get("flake-registry")
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute());
         let dirs = user_config_dir().into_iter().chain([system_config_dir()]);
-        dirs.map(|dir| dir.join("registry.json")).chain(global).collect()
+        dirs.map(|dir| dir.join("registry.json"))
+            .chain(global)
+            .collect()
     }
 
     /// The search path that NIX_PATH gives, and the one that nix.conf gives. Nix versions disagree on
@@ -106,8 +141,12 @@ pub fn default_search_path() -> Vec<String> {
         user::home().map(|home| home.join(".nix-defexpr/channels")),
         user::state_home().map(|dir| dir.join("nix/defexpr/channels")),
     ];
-    let own = own.into_iter().flatten().map(|dir| dir.to_string_lossy().into_owned());
-    own.chain([format!("{state}/profiles/per-user/root/channels")]).collect()
+    let own = own
+        .into_iter()
+        .flatten()
+        .map(|dir| dir.to_string_lossy().into_owned());
+    own.chain([format!("{state}/profiles/per-user/root/channels")])
+        .collect()
 }
 
 /// Colons separate entries, except the one after a URL's scheme.
@@ -115,8 +154,13 @@ fn split_nix_path(text: &str) -> Vec<String> {
     let mut entries: Vec<String> = vec![];
     for piece in text.split(':').filter(|piece| !piece.is_empty()) {
         let awaits_rest = |entry: &&mut String| {
-            let location = entry.split_once('=').map_or(entry.as_str(), |(_, location)| location);
-            matches!(location, "channel" | "flake" | "http" | "https" | "file" | "git" | "s3" | "ssh")
+            let location = entry
+                .split_once('=')
+                .map_or(entry.as_str(), |(_, location)| location);
+            matches!(
+                location,
+                "channel" | "flake" | "http" | "https" | "file" | "git" | "s3" | "ssh"
+            )
         };
         match entries.last_mut().filter(awaits_rest) {
             Some(entry) => *entry = format!("{entry}:{piece}"),
@@ -133,7 +177,10 @@ mod tests {
     #[test]
     fn urls_keep_their_colon() {
         let entries = split_nix_path("a=flake:nixpkgs:/x::b=https://h/t.tar.gz:channel:c");
-        assert_eq!(entries, ["a=flake:nixpkgs", "/x", "b=https://h/t.tar.gz", "channel:c"]);
+        assert_eq!(
+            entries,
+            ["a=flake:nixpkgs", "/x", "b=https://h/t.tar.gz", "channel:c"]
+        );
     }
 
     #[test]

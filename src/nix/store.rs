@@ -39,7 +39,8 @@ impl StorePath {
 
     /// Every store path in `text`, each with the text that follows it.
     pub fn find_all(text: &str) -> impl Iterator<Item = (Self, &str)> {
-        memchr::memmem::find_iter(text.as_bytes(), store_dir()).filter_map(|at| Self::split(text.get(at..)?))
+        memchr::memmem::find_iter(text.as_bytes(), store_dir())
+            .filter_map(|at| Self::split(text.get(at..)?))
     }
 
     pub fn as_str(&self) -> &str {
@@ -62,7 +63,10 @@ impl StorePath {
     /// By Nix's rule: the version starts after the first dash that no letter follows.
     pub fn name_and_version(&self) -> (&str, &str) {
         let name = self.name().trim_end_matches(".drv");
-        let starts_version = |&(at, _): &(usize, &str)| !name[at + 1..].starts_with(char::is_alphabetic);
-        name.match_indices('-').find(starts_version).map_or((name, ""), |(at, _)| (&name[..at], &name[at + 1..]))
+        let starts_version =
+            |&(at, _): &(usize, &str)| !name[at + 1..].starts_with(char::is_alphabetic);
+        name.match_indices('-')
+            .find(starts_version)
+            .map_or((name, ""), |(at, _)| (&name[..at], &name[at + 1..]))
     }
 }

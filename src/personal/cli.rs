@@ -30,14 +30,19 @@ pub enum Command {
     )]
     Module(ModuleCommand),
     /// Look at the variables that `lazy_var` has defined here
-    #[command(subcommand, after_help = "Examples:\n  nixkeep var list\n  nixkeep var get GH_TOKEN")]
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  nixkeep var list\n  nixkeep var get GH_TOKEN"
+    )]
     Var(VarCommand),
 }
 
 #[derive(Subcommand)]
 pub enum ModuleCommand {
     /// List the modules
-    #[command(after_help = "Examples:\n  nixkeep module list\n  nixkeep module list --remote --json")]
+    #[command(
+        after_help = "Examples:\n  nixkeep module list\n  nixkeep module list --remote --json"
+    )]
     List {
         /// List those in the bucket NIXKEEP_BUCKET
         #[arg(long)]
@@ -60,7 +65,9 @@ pub enum ModuleCommand {
         encrypt: bool,
     },
     /// Delete modules
-    #[command(after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work")]
+    #[command(
+        after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work"
+    )]
     Remove {
         #[arg(required = true, value_name = "NAME")]
         names: Vec<Name>,
@@ -69,7 +76,9 @@ pub enum ModuleCommand {
         remote: bool,
     },
     /// Start a command, or your shell, with modules loaded
-    #[command(after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l")]
+    #[command(
+        after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l"
+    )]
     Run {
         #[arg(required = true, value_name = "NAME")]
         names: Vec<Name>,
@@ -107,7 +116,9 @@ pub enum VarCommand {
         json: bool,
     },
     /// Run a variable's command and print the value
-    #[command(after_help = "Example:\n  nixkeep var get GH_TOKEN | docker login --password-stdin -u me")]
+    #[command(
+        after_help = "Example:\n  nixkeep var get GH_TOKEN | docker login --password-stdin -u me"
+    )]
     Get { name: String },
 }
 
@@ -124,10 +135,17 @@ fn report<T: Serialize>(rows: &[T], json: bool, line: fn(&T) -> (String, String)
         return util::print(serde_json::to_string_pretty(rows)? + "\n");
     }
     let lines: Vec<_> = rows.iter().map(line).collect();
-    let width = lines.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
-    lines
+    let width = lines
         .iter()
-        .try_for_each(|(name, remark)| util::print(format!("{}\n", format!("{name:width$}  {remark}").trim_end())))
+        .map(|(name, _)| name.chars().count())
+        .max()
+        .unwrap_or(0);
+    lines.iter().try_for_each(|(name, remark)| {
+        util::print(format!(
+            "{}\n",
+            format!("{name:width$}  {remark}").trim_end()
+        ))
+    })
 }
 
 fn module(modules: &Modules, command: ModuleCommand) -> Result<ExitCode> {
@@ -135,11 +153,19 @@ fn module(modules: &Modules, command: ModuleCommand) -> Result<ExitCode> {
         ModuleCommand::List { remote, json } => list(modules, remote, json)?,
         ModuleCommand::Show { name } => util::print(modules.text(&name)?)?,
         ModuleCommand::Write { name, encrypt } => write(modules, &name, encrypt)?,
-        ModuleCommand::Remove { names, remote: false } => {
+        ModuleCommand::Remove {
+            names,
+            remote: false,
+        } => {
             names.iter().try_for_each(|name| modules.must_exist(name))?;
-            names.iter().try_for_each(|name| modules.delete(name, Form::ALL))?;
+            names
+                .iter()
+                .try_for_each(|name| modules.delete(name, Form::ALL))?;
         }
-        ModuleCommand::Remove { names, remote: true } => {
+        ModuleCommand::Remove {
+            names,
+            remote: true,
+        } => {
             let bucket = Bucket::open()?;
             bucket.names_with(&names)?;
             names.iter().try_for_each(|name| bucket.delete(name))?;
@@ -170,12 +196,28 @@ fn list(modules: &Modules, remote: bool, json: bool) -> Result<()> {
         loaded: loaded.split(' ').any(|word| word == name.to_string()),
         name,
     };
-    let names = if remote { Bucket::open()?.names()? } else { modules.names()? };
-    report(&names.into_iter().map(row).collect::<Vec<_>>(), json, |row| {
-        let marks = [(row.encrypted, "encrypted"), (row.private, "private"), (row.loaded, "loaded")];
-        let marks: Vec<_> = marks.iter().filter(|mark| mark.0).map(|mark| mark.1).collect();
-        (row.name.to_string(), marks.join(", "))
-    })
+    let names = if remote {
+        Bucket::open()?.names()?
+    } else {
+        modules.names()?
+    };
+    report(
+        &names.into_iter().map(row).collect::<Vec<_>>(),
+        json,
+        |row| {
+            let marks = [
+                (row.encrypted, "encrypted"),
+                (row.private, "private"),
+                (row.loaded, "loaded"),
+            ];
+            let marks: Vec<_> = marks
+                .iter()
+                .filter(|mark| mark.0)
+                .map(|mark| mark.1)
+                .collect();
+            (row.name.to_string(), marks.join(", "))
+        },
+    )
 }
 
 fn write(modules: &Modules, name: &Name, encrypt: bool) -> Result<()> {
@@ -194,7 +236,9 @@ fn write(modules: &Modules, name: &Name, encrypt: bool) -> Result<()> {
     let was_encrypted = modules.has(name, Form::Encrypted);
     modules.store(name, Form::Plain, &text)?;
     if was_encrypted {
-        log::raw(format!("nixkeep: module {name} is no longer encrypted; --encrypt keeps it so"));
+        log::raw(format!(
+            "nixkeep: module {name} is no longer encrypted; --encrypt keeps it so"
+        ));
     }
     Ok(())
 }
@@ -206,12 +250,20 @@ fn transferred(mut outcomes: Vec<Outcome>, json: bool) -> Result<ExitCode> {
     }
     report(&outcomes, json, |outcome| {
         let reason = outcome.reason.as_ref().filter(|_| !outcome.is_refusal());
-        let reason = reason.map(|reason| format!(": {reason}")).unwrap_or_default();
-        (outcome.name.to_string(), format!("{}{reason}", outcome.result))
+        let reason = reason
+            .map(|reason| format!(": {reason}"))
+            .unwrap_or_default();
+        (
+            outcome.name.to_string(),
+            format!("{}{reason}", outcome.result),
+        )
     })?;
     let mut code = ExitCode::SUCCESS;
     for Outcome { name, reason, .. } in outcomes.iter().filter(|outcome| outcome.is_refusal()) {
-        log::raw(format!("nixkeep: module {name}: {}", reason.as_deref().unwrap_or_default()));
+        log::raw(format!(
+            "nixkeep: module {name}: {}",
+            reason.as_deref().unwrap_or_default()
+        ));
         code = ExitCode::FAILURE;
     }
     Ok(code)
@@ -227,14 +279,24 @@ fn var(command: VarCommand) -> Result<()> {
                 name: String,
                 programs: Vec<String>,
             }
-            let row = |var: definitions::LazyVar| Row { name: var.name, programs: Vec::from_iter(var.programs) };
+            let row = |var: definitions::LazyVar| Row {
+                name: var.name,
+                programs: Vec::from_iter(var.programs),
+            };
             let rows: Vec<Row> = definitions.vars.into_iter().map(row).collect();
-            report(&rows, json, |row| (row.name.clone(), row.programs.join(" ")))
+            report(&rows, json, |row| {
+                (row.name.clone(), row.programs.join(" "))
+            })
         }
         VarCommand::Get { name } => {
-            let var =
-                definitions.vars.iter().find(|var| var.name == name).with_context(|| {
-                    format!("no lazy_var defines {name} here; `nixkeep var list` shows those that do")
+            let var = definitions
+                .vars
+                .iter()
+                .find(|var| var.name == name)
+                .with_context(|| {
+                    format!(
+                        "no lazy_var defines {name} here; `nixkeep var list` shows those that do"
+                    )
                 })?;
             util::print([launch::value(&definitions, var, "")?.as_bytes(), b"\n"].concat())
         }
@@ -244,12 +306,17 @@ fn var(command: VarCommand) -> Result<()> {
 /// In a script, no prompt has loaded the project. Then this process starts again inside it.
 fn enter_project() -> Result<()> {
     let loaded = ["DIRENV_DIR", "DIRENV_IN_ENVRC", definitions::VARIABLE].map(env::var_os);
-    let project = env::current_dir().ok().and_then(|dir| direnv::find_envrc(&dir));
+    let project = env::current_dir()
+        .ok()
+        .and_then(|dir| direnv::find_envrc(&dir));
     if project.is_none() || loaded.iter().any(Option::is_some) {
         return Ok(());
     }
     let mut command = std::process::Command::new("direnv");
-    command.args(["exec", "."]).arg(env::current_exe()?).args(env::args_os().skip(1));
+    command
+        .args(["exec", "."])
+        .arg(env::current_exe()?)
+        .args(env::args_os().skip(1));
     // Set but empty, it says that this has been tried.
     let error = command.env(definitions::VARIABLE, "").exec();
     Err(system::cannot_start(&command, &error))

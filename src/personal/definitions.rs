@@ -63,7 +63,8 @@ impl Scope {
     /// Adds keys and definitions, in turn. A later one replaces an earlier one.
     pub fn extend(&mut self, fields: &[&[u8]]) -> Result<()> {
         for [key, code] in fields.as_chunks().0 {
-            self.0.insert(String::from_utf8_lossy(key).into_owned(), Text::new(code));
+            self.0
+                .insert(String::from_utf8_lossy(key).into_owned(), Text::new(code));
         }
         let size = self.code().len();
         ensure!(size <= MAX_CODE_BYTES, "{}", too_large(size));
@@ -85,7 +86,10 @@ impl Scope {
 }
 
 fn too_large(size: usize) -> String {
-    format!("{} KB of shell code is too much for the environment: move it to a script", size / 1024)
+    format!(
+        "{} KB of shell code is too much for the environment: move it to a script",
+        size / 1024
+    )
 }
 
 impl Definitions {
@@ -94,23 +98,34 @@ impl Definitions {
             return Ok(Self::default());
         };
         let decode = || {
-            let packed = URL_SAFE_NO_PAD.decode(value.to_str()?.strip_prefix(VERSION)?).ok()?;
+            let packed = URL_SAFE_NO_PAD
+                .decode(value.to_str()?.strip_prefix(VERSION)?)
+                .ok()?;
             let json = miniz_oxide::inflate::decompress_to_vec_with_limit(&packed, 16 << 20);
             serde_json::from_slice(&json.ok()?).ok()
         };
-        decode()
-            .with_context(|| format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`"))
+        decode().with_context(|| {
+            format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
+        })
     }
 
     pub fn encode(&self) -> Result<String> {
         let packed = miniz_oxide::deflate::compress_to_vec(&serde_json::to_vec(self)?, 6);
         let encoded = format!("{VERSION}{}", URL_SAFE_NO_PAD.encode(packed));
-        ensure!(encoded.len() <= MAX_ENCODED_BYTES, "{}", too_large(encoded.len()));
+        ensure!(
+            encoded.len() <= MAX_ENCODED_BYTES,
+            "{}",
+            too_large(encoded.len())
+        );
         Ok(encoded)
     }
 
     /// Every name that needs a wrapper on PATH.
     pub fn programs(&self) -> BTreeSet<&String> {
-        self.vars.iter().flat_map(|var| &var.programs).chain(&self.commands).collect()
+        self.vars
+            .iter()
+            .flat_map(|var| &var.programs)
+            .chain(&self.commands)
+            .collect()
     }
 }

@@ -18,7 +18,11 @@ fn gpg() -> Command {
 
 pub fn decrypt(file: &Path) -> Result<Vec<u8>> {
     let output = system::output(gpg().args(["--decrypt", "--"]).arg(file), None)?;
-    ensure!(output.status.success(), "gpg could not decrypt {}", file.display());
+    ensure!(
+        output.status.success(),
+        "gpg could not decrypt {}",
+        file.display()
+    );
     Ok(output.stdout)
 }
 
@@ -26,7 +30,10 @@ pub fn decrypt(file: &Path) -> Result<Vec<u8>> {
 pub fn encrypt(text: &[u8]) -> Result<Vec<u8>> {
     let attempt = |flags: &[&str]| {
         let mut command = gpg();
-        command.args(["--batch", "--encrypt"]).args(flags).stderr(Stdio::piped());
+        command
+            .args(["--batch", "--encrypt"])
+            .args(flags)
+            .stderr(Stdio::piped());
         system::output(&mut command, Some(text))
     };
     let mut output = attempt(&["--status-fd", "2"])?;
@@ -34,7 +41,10 @@ pub fn encrypt(text: &[u8]) -> Result<Vec<u8>> {
         output = attempt(&["--default-recipient-self"])?;
     }
     let said = String::from_utf8_lossy(&output.stderr);
-    let said: Vec<&str> = said.lines().filter(|line| !line.starts_with("[GNUPG:]")).collect();
+    let said: Vec<&str> = said
+        .lines()
+        .filter(|line| !line.starts_with("[GNUPG:]"))
+        .collect();
     ensure!(
         output.status.success(),
         "gpg could not encrypt: it needs a key of yours (`gpg --generate-key`) or a \
@@ -47,7 +57,10 @@ pub fn encrypt(text: &[u8]) -> Result<Vec<u8>> {
 /// Whether `bytes` open as an encrypted OpenPGP message does: with a session key's packet.
 /// A file's name proves nothing, and `gpg --decrypt` also accepts text that is merely signed.
 pub fn is_encrypted(bytes: &[u8]) -> bool {
-    if let Some(armor) = bytes.trim_ascii_start().strip_prefix(b"-----BEGIN PGP MESSAGE-----") {
+    if let Some(armor) = bytes
+        .trim_ascii_start()
+        .strip_prefix(b"-----BEGIN PGP MESSAGE-----")
+    {
         let mut lines = armor.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
         let first = lines.find(|line| !line.is_empty() && !line.contains(&b':'));
         let packet = first.and_then(|line| STANDARD.decode(line.get(..8)?).ok());

@@ -48,20 +48,36 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
 /// Sets the locals of `_nixkeep_load_module`.
 fn module(script: &mut Script, name: &str) -> Result<()> {
     let (modules, name): (_, Name) = (Modules::open()?, name.parse()?);
-    script.call("_nixkeep_watch", Form::ALL.map(|form| modules.path(&name, form)));
+    script.call(
+        "_nixkeep_watch",
+        Form::ALL.map(|form| modules.path(&name, form)),
+    );
     let form = modules.form(&name)?;
-    let saved = modules.text(&name).with_context(|| format!("cannot load module {name}"))?;
-    ensure!(!saved.contains(&0), "module {name} is not text: save it as UTF-8");
+    let saved = modules
+        .text(&name)
+        .with_context(|| format!("cannot load module {name}"))?;
+    ensure!(
+        !saved.contains(&0),
+        "module {name} is not text: save it as UTF-8"
+    );
     let text = as_unix_text(&saved);
     match form {
         Form::Plain if text == saved => script.assign("_nixkeep_file", modules.path(&name, form)),
         Form::Plain => script.assign("_nixkeep_code", OsStr::from_bytes(&text)),
-        Form::Encrypted => script.assign("_nixkeep_code", OsStr::from_bytes(&text)).code("_nixkeep_secret=1\n"),
+        Form::Encrypted => script
+            .assign("_nixkeep_code", OsStr::from_bytes(&text))
+            .code("_nixkeep_secret=1\n"),
     };
     // `[[ -d x ]] && PATH_add x` as the last line gives status 1, and is no failure.
     let text = String::from_utf8_lossy(&text);
-    let mut lines = text.lines().map(str::trim).filter(|it| !it.is_empty() && !it.starts_with('#'));
-    if lines.next_back().is_some_and(|last| last.contains("&&") && !last.contains("return")) {
+    let mut lines = text
+        .lines()
+        .map(str::trim)
+        .filter(|it| !it.is_empty() && !it.starts_with('#'));
+    if lines
+        .next_back()
+        .is_some_and(|last| last.contains("&&") && !last.contains("return"))
+    {
         script.code("_nixkeep_good_status=1\n");
     }
     Ok(())
@@ -74,7 +90,9 @@ fn as_unix_text(text: &[u8]) -> Vec<u8> {
     if !lines.first().is_some_and(|first| first.ends_with(b"\r")) {
         return text.to_vec();
     }
-    let trimmed = lines.iter().map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+    let trimmed = lines
+        .iter()
+        .map(|line| line.strip_suffix(b"\r").unwrap_or(line));
     trimmed.collect::<Vec<_>>().join(&b'\n')
 }
 
@@ -87,7 +105,10 @@ fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
         for complaint in complaints {
             log::error(format!("{}, {complaint}", file.display()));
         }
-        script.call("_nixkeep_autoload_modules", names.iter().map(Name::to_string));
+        script.call(
+            "_nixkeep_autoload_modules",
+            names.iter().map(Name::to_string),
+        );
     }
     Ok(())
 }
@@ -95,14 +116,21 @@ fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
 /// Autoloads for the `.envrc` that is running already. It is the first file that direnv watches.
 fn envrc(script: &mut Script) -> Result<()> {
     let watches = Watches::current().unwrap_or_default();
-    let first = watches.all().first().context("cannot tell which .envrc is loading")?;
+    let first = watches
+        .all()
+        .first()
+        .context("cannot tell which .envrc is loading")?;
     script.call("_nixkeep_autoload_for", [&first.path]);
     Ok(())
 }
 
 /// Changes the definitions. The words of the change may be an encrypted module's, so they come on
 /// standard input, each ended by a NUL: a count, that many arguments, and then the scope.
-fn define(script: &mut Script, bash: &OsStr, change: fn(&mut Definitions, Words, Words) -> Result<()>) -> Result<()> {
+fn define(
+    script: &mut Script,
+    bash: &OsStr,
+    change: fn(&mut Definitions, Words, Words) -> Result<()>,
+) -> Result<()> {
     let input = system::read_stdin()?;
     let fields: Vec<&[u8]> = input.split(|&byte| byte == 0).collect();
     let split = || {
@@ -120,20 +148,31 @@ fn lazy_var(definitions: &mut Definitions, args: Words, fields: Words) -> Result
     // A mistake such as `NAME=secret` must not be echoed.
     let first = String::from_utf8_lossy(args.first().context(LAZY_VAR_USAGE)?);
     let name = first.split('=').next().unwrap_or_default();
-    ensure!(shell::is_variable_name(name), "{name:?} is not a variable's name; {LAZY_VAR_USAGE}");
+    ensure!(
+        shell::is_variable_name(name),
+        "{name:?} is not a variable's name; {LAZY_VAR_USAGE}"
+    );
     let (command, programs) = match args {
         [_, command, b"--for", programs @ ..] if name == first => (command, programs),
         _ => bail!("{name} needs one quoted command and then --for; {LAZY_VAR_USAGE}"),
     };
-    ensure!(!command.trim_ascii().is_empty(), "the command for {name} is empty");
-    ensure!(programs.last().is_some_and(|it| it != b"--for"), "{name} needs a program after --for");
+    ensure!(
+        !command.trim_ascii().is_empty(),
+        "the command for {name} is empty"
+    );
+    ensure!(
+        programs.last().is_some_and(|it| it != b"--for"),
+        "{name} needs a program after --for"
+    );
     let programs = programs.iter().filter(|word| **word != b"--for");
     let mut scope = Scope::default();
     scope.extend(fields)?;
     definitions.vars.retain(|var| var.name != name);
     definitions.vars.push(LazyVar {
         name: name.to_owned(),
-        programs: programs.map(|word| wrappers::program_name(word)).collect::<Result<_>>()?,
+        programs: programs
+            .map(|word| wrappers::program_name(word))
+            .collect::<Result<_>>()?,
         command: Text::new(command),
         dir: Text::new(std::env::current_dir()?.as_os_str().as_bytes()),
         scope,

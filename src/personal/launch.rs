@@ -24,7 +24,16 @@ fn bash(definitions: &Definitions, scope: &Scope, code: &OsStr, name: &str) -> C
     let mut text = scope.code();
     text.push(code);
     let mut command = Command::new(definitions.bash.get());
-    command.args(["--norc", "-O", "extglob", "-O", "expand_aliases", "-c", START, name]);
+    command.args([
+        "--norc",
+        "-O",
+        "extglob",
+        "-O",
+        "expand_aliases",
+        "-c",
+        START,
+        name,
+    ]);
     command.env("_NIXKEEP_CODE", text);
     command
 }
@@ -33,7 +42,11 @@ fn bash(definitions: &Definitions, scope: &Scope, code: &OsStr, name: &str) -> C
 /// `gh auth token`, the program goes without it. So does `program`, without the later ones.
 pub fn value(definitions: &Definitions, var: &LazyVar, program: &str) -> Result<OsString> {
     let mut inner = definitions.clone();
-    for later in inner.vars.iter_mut().skip_while(|other| other.name != var.name) {
+    for later in inner
+        .vars
+        .iter_mut()
+        .skip_while(|other| other.name != var.name)
+    {
         later.programs.remove(program);
     }
     inner.vars.retain(|other| other.name != var.name);
@@ -41,14 +54,28 @@ pub fn value(definitions: &Definitions, var: &LazyVar, program: &str) -> Result<
     code.push(var.command.get());
     let fetch = || {
         let dir = var.dir.get();
-        ensure!(Path::new(&dir).is_dir(), "its folder {} is gone", dir.display());
+        ensure!(
+            Path::new(&dir).is_dir(),
+            "its folder {} is gone",
+            dir.display()
+        );
         let mut command = bash(definitions, &var.scope, &code, &var.name);
-        command.current_dir(&dir).env("PWD", &dir).env(VARIABLE, inner.encode()?);
+        command
+            .current_dir(&dir)
+            .env("PWD", &dir)
+            .env(VARIABLE, inner.encode()?);
         let output = system::output(&mut command, None)?;
         let mut value = output.stdout;
         let cut_short = output.status.code() == Some(BROKEN_PIPE) && !value.is_empty();
-        ensure!(output.status.success() || cut_short, "its command failed ({})", output.status);
-        ensure!(!value.contains(&0), "its command printed a NUL byte, which no variable can hold");
+        ensure!(
+            output.status.success() || cut_short,
+            "its command failed ({})",
+            output.status
+        );
+        ensure!(
+            !value.contains(&0),
+            "its command printed a NUL byte, which no variable can hold"
+        );
         while value.pop_if(|last| *last == b'\n').is_some() {}
         Ok(OsString::from_vec(value))
     };
@@ -57,8 +84,14 @@ pub fn value(definitions: &Definitions, var: &LazyVar, program: &str) -> Result<
 
 /// Bash that runs an exported function or alias.
 fn exported(definitions: &Definitions, name: &str, hides_program: bool) -> Result<Command> {
-    ensure!(definitions.depth < MAX_DEPTH, "the exported command {name} keeps starting itself");
-    let mut inner = Definitions { depth: definitions.depth + 1, ..definitions.clone() };
+    ensure!(
+        definitions.depth < MAX_DEPTH,
+        "the exported command {name} keeps starting itself"
+    );
+    let mut inner = Definitions {
+        depth: definitions.depth + 1,
+        ..definitions.clone()
+    };
     if hides_program {
         // In `alias ls='ls -l'`, the second `ls` is the program. Its variables are set by then.
         inner.commands.remove(name);
@@ -81,7 +114,9 @@ fn exported(definitions: &Definitions, name: &str, hides_program: bool) -> Resul
 pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
     let definitions = Definitions::current()?;
     if std::env::var_os(VARIABLE).is_none() {
-        log::raw(format!("nixkeep: {name} lacks its definition, as {VARIABLE} was not passed on"));
+        log::raw(format!(
+            "nixkeep: {name} lacks its definition, as {VARIABLE} was not passed on"
+        ));
     }
     let real = wrappers::real_program(name);
     let mut command = match real {
@@ -94,9 +129,16 @@ pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
     };
     // The shim exports this to `use flake` and `use nix`, whose git and nix must fetch no secret.
     if std::env::var_os("_nixkeep_layout").is_none() {
-        for var in definitions.vars.iter().filter(|var| var.programs.contains(name)) {
+        for var in definitions
+            .vars
+            .iter()
+            .filter(|var| var.programs.contains(name))
+        {
             let value = value(&definitions, var, name);
-            command.env(&var.name, value.with_context(|| format!("{name} was not started"))?);
+            command.env(
+                &var.name,
+                value.with_context(|| format!("{name} was not started"))?,
+            );
         }
     }
     let error = command.args(args).exec();

@@ -29,16 +29,26 @@ pub fn auto(script: &mut Script, dir: &Path) -> Result<()> {
     for tool in folders().flat_map(|folder| TOOL_FOLDERS.map(|name| folder.join(name))) {
         match exists(&tool) {
             true if tool.as_os_str().as_bytes().contains(&b':') => {
-                log::error(format!("{} cannot go on PATH: it has a colon", tool.display()));
+                log::error(format!(
+                    "{} cannot go on PATH: it has a colon",
+                    tool.display()
+                ));
             }
             true => tools.push(tool),
             false => {}
         }
     }
     if !tools.is_empty() {
-        script.export("PATH", wrappers::path_with(&tools, |other| tools.contains(other))?);
+        script.export(
+            "PATH",
+            wrappers::path_with(&tools, |other| tools.contains(other))?,
+        );
     }
-    let mut is_workspace = |folder: &Path| ["bin", "pkg", "src"].iter().all(|name| exists(&folder.join(name)));
+    let mut is_workspace = |folder: &Path| {
+        ["bin", "pkg", "src"]
+            .iter()
+            .all(|name| exists(&folder.join(name)))
+    };
     if let Some(workspace) = folders().find(|folder| is_workspace(folder)) {
         script.export("GOPATH", workspace);
     }

@@ -26,7 +26,9 @@ impl FromStr for Name {
         let bare = name.strip_prefix('@').unwrap_or(name);
         ensure!(
             bare.starts_with(|first: char| first.is_alphanumeric() || first == '_')
-                && bare.chars().all(|next| next.is_alphanumeric() || "_-.+@".contains(next)),
+                && bare
+                    .chars()
+                    .all(|next| next.is_alphanumeric() || "_-.+@".contains(next)),
             "{name:?} is not a module name: use letters, digits and _ - . + @, \
              and start with a letter, a digit, _ or @"
         );
@@ -81,7 +83,9 @@ pub struct Modules {
 
 impl Modules {
     pub fn open() -> Result<Self> {
-        Ok(Self { dir: config_dir()?.join("modules") })
+        Ok(Self {
+            dir: config_dir()?.join("modules"),
+        })
     }
 
     pub fn path(&self, name: &Name, form: Form) -> PathBuf {
@@ -109,7 +113,10 @@ impl Modules {
         self.must_exist(name)?;
         match Form::ALL.map(|form| self.has(name, form)) {
             [true, true] => {
-                bail!("module {name} exists twice: delete {name}.sh or {name}.sh.gpg from {}", self.dir.display())
+                bail!(
+                    "module {name} exists twice: delete {name}.sh or {name}.sh.gpg from {}",
+                    self.dir.display()
+                )
             }
             [true, _] => Ok(Form::Plain),
             _ => Ok(Form::Encrypted),
@@ -123,10 +130,14 @@ impl Modules {
         };
         let name = |entry: fs::DirEntry| {
             let file = entry.file_name().to_string_lossy().into_owned();
-            let stem = Form::ALL.iter().find_map(|form| file.strip_suffix(form.suffix()))?;
+            let stem = Form::ALL
+                .iter()
+                .find_map(|form| file.strip_suffix(form.suffix()))?;
             // Editors keep their lock files under hidden names.
             let stem = Some(stem).filter(|stem| !stem.starts_with('.'))?;
-            stem.parse().map_err(|error| log::raw(format!("nixkeep: skipped: {error}"))).ok()
+            stem.parse()
+                .map_err(|error| log::raw(format!("nixkeep: skipped: {error}")))
+                .ok()
         };
         Ok(entries.flatten().filter_map(name).collect())
     }
@@ -136,12 +147,19 @@ impl Modules {
         let form = self.form(name)?;
         let path = self.path(name, form);
         let bytes = read_file(&path)?;
-        if form == Form::Plain { Ok(bytes) } else { gpg::decrypt(&path) }
+        if form == Form::Plain {
+            Ok(bytes)
+        } else {
+            gpg::decrypt(&path)
+        }
     }
 
     /// Makes `bytes` the module's only file.
     pub fn store(&self, name: &Name, form: Form, bytes: &[u8]) -> Result<()> {
-        let created = DirBuilder::new().recursive(true).mode(0o700).create(&self.dir);
+        let created = DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(&self.dir);
         created.with_context(|| format!("cannot create {}", self.dir.display()))?;
         let path = self.path(name, form);
         // A link into a dotfiles repository stays a link.

@@ -16,7 +16,9 @@ use crate::user;
 /// The bash that runs `.envrc` files. The one on PATH may be too old, as on macOS.
 fn direnvs_bash() -> Result<OsString> {
     let status = system::output(Command::new("direnv").arg("status"), None)?.stdout;
-    let path = status.split(|&byte| byte == b'\n').find_map(|it| it.strip_prefix(b"bash_path "));
+    let path = status
+        .split(|&byte| byte == b'\n')
+        .find_map(|it| it.strip_prefix(b"bash_path "));
     Ok(OsStr::from_bytes(path.unwrap_or(b"bash")).to_owned())
 }
 
@@ -35,7 +37,10 @@ pub fn run(modules: &Modules, names: &[Name], mut words: Vec<OsString>) -> Resul
     // An `.envrc` with `set -a` has exported the shim's own variables.
     script.code("unset \"${!_nixkeep_@}\"\n");
     script
-        .assign("_nixkeep_bin", std::env::current_exe().context("cannot find the nixkeep binary")?)
+        .assign(
+            "_nixkeep_bin",
+            std::env::current_exe().context("cannot find the nixkeep binary")?,
+        )
         .assign("_nixkeep_shim", include_str!("../../direnvrc"))
         .assign("_nixkeep_no_watches", Watches::default().encode())
         .assign("_nixkeep_run_layout", layout)
@@ -43,7 +48,9 @@ pub fn run(modules: &Modules, names: &[Name], mut words: Vec<OsString>) -> Resul
         .code(")\n")
         .code(include_str!("subshell.sh"));
     let mut command = Command::new(direnvs_bash()?);
-    command.args(["--norc", "-c"]).arg(OsStr::from_bytes(script.as_bytes()));
+    command
+        .args(["--norc", "-c"])
+        .arg(OsStr::from_bytes(script.as_bytes()));
     let error = command.arg("nixkeep").args(words).exec();
     Err(system::cannot_start(&command, &error))
 }

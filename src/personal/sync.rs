@@ -26,8 +26,16 @@ pub struct Outcome {
 impl Outcome {
     fn of(name: Name, result: Result<&'static str>) -> Self {
         match result {
-            Ok(result) => Self { name, result, reason: None },
-            Err(error) => Self { name, result: REFUSED, reason: Some(format!("{error:#}")) },
+            Ok(result) => Self {
+                name,
+                result,
+                reason: None,
+            },
+            Err(error) => Self {
+                name,
+                result: REFUSED,
+                reason: Some(format!("{error:#}")),
+            },
         }
     }
 
@@ -51,13 +59,20 @@ impl Record {
     fn open(modules: &Modules, bucket: &Bucket) -> Result<Self> {
         let pair = hash(&[modules.dir.as_os_str().as_bytes(), bucket.url().as_bytes()].join(&0));
         let file = user::writable_state_dir("synced")?.join(format!("v1-{pair:.32}.json"));
-        let hashes = read_file(&file).ok().and_then(|json| serde_json::from_slice(&json).ok());
-        Ok(Self { file, hashes: hashes.unwrap_or_default() })
+        let hashes = read_file(&file)
+            .ok()
+            .and_then(|json| serde_json::from_slice(&json).ok());
+        Ok(Self {
+            file,
+            hashes: hashes.unwrap_or_default(),
+        })
     }
 
     /// Whether `bytes` differ from the last match, if there was one.
     fn changed(&self, name: &Name, bytes: &[u8]) -> Option<bool> {
-        self.hashes.get(&name.to_string()).map(|known| *known != hash(bytes))
+        self.hashes
+            .get(&name.to_string())
+            .map(|known| *known != hash(bytes))
     }
 
     fn note(&mut self, name: &Name, bytes: &[u8]) -> Result<()> {
@@ -68,29 +83,46 @@ impl Record {
 
 /// The bytes of a module that may leave the machine.
 fn shareable(modules: &Modules, name: &Name) -> Result<Vec<u8>> {
-    ensure!(!name.is_private(), "it is private, as its name starts with @");
+    ensure!(
+        !name.is_private(),
+        "it is private, as its name starts with @"
+    );
     ensure!(
         modules.has(name, Form::Encrypted),
         "it is not encrypted; run `nixkeep module show {name} | nixkeep module write --encrypt {name}`"
     );
     let bytes = read_file(&modules.path(name, Form::Encrypted))?;
-    ensure!(gpg::is_encrypted(&bytes), "{name}.sh.gpg is not encrypted, whatever its name says");
+    ensure!(
+        gpg::is_encrypted(&bytes),
+        "{name}.sh.gpg is not encrypted, whatever its name says"
+    );
     Ok(bytes)
 }
 
 /// Uploads `wanted`, or else every module that may be shared.
 pub fn push(modules: &Modules, wanted: &[Name], force: bool) -> Result<Vec<Outcome>> {
     let bucket = Bucket::open()?;
-    wanted.iter().try_for_each(|name| modules.must_exist(name))?;
-    let names = if wanted.is_empty() { modules.names()? } else { wanted.iter().cloned().collect() };
+    wanted
+        .iter()
+        .try_for_each(|name| modules.must_exist(name))?;
+    let names = if wanted.is_empty() {
+        modules.names()?
+    } else {
+        wanted.iter().cloned().collect()
+    };
     let (remote, mut record) = (bucket.names()?, Record::open(modules, &bucket)?);
     let mut upload = |name: &Name, ours: Vec<u8>| {
-        let theirs = remote.contains(name).then(|| bucket.get(name)).transpose()?;
+        let theirs = remote
+            .contains(name)
+            .then(|| bucket.get(name))
+            .transpose()?;
         let result = match &theirs {
             None => "added",
             Some(theirs) if *theirs == ours => UNCHANGED,
             Some(theirs) if !force && record.changed(name, theirs) == Some(true) => {
-                bail!("the bucket's copy has changed since you last had it; pull it, or replace it with --force")
+                bail!(
+                    "the bucket's copy has changed since you last had it; pull it, or replace it with --force"
+                )
             }
             Some(_) => "updated",
         };
@@ -100,7 +132,10 @@ pub fn push(modules: &Modules, wanted: &[Name], force: bool) -> Result<Vec<Outco
         record.note(name, &ours).map(|()| result)
     };
     let outcome = |name: Name| match shareable(modules, &name) {
-        Err(error) if wanted.is_empty() => Outcome { result: "skipped", ..Outcome::of(name, Err(error)) },
+        Err(error) if wanted.is_empty() => Outcome {
+            result: "skipped",
+            ..Outcome::of(name, Err(error))
+        },
         ours => Outcome::of(name.clone(), ours.and_then(|ours| upload(&name, ours))),
     };
     Ok(names.into_iter().map(outcome).collect())
@@ -114,7 +149,10 @@ pub fn pull(modules: &Modules, wanted: &[Name], force: bool) -> Result<Vec<Outco
     let mut record = Record::open(modules, &bucket)?;
     let mut download = |name: &Name| {
         let theirs = bucket.get(name)?;
-        ensure!(gpg::is_encrypted(&theirs), "the bucket's copy is not encrypted");
+        ensure!(
+            gpg::is_encrypted(&theirs),
+            "the bucket's copy is not encrypted"
+        );
         // A plain file is never what a pull left, so it counts as an edit.
         let ours = read_file(&modules.path(name, Form::Encrypted)).ok();
         let ours = ours.filter(|_| !modules.has(name, Form::Plain));
@@ -130,5 +168,8 @@ pub fn pull(modules: &Modules, wanted: &[Name], force: bool) -> Result<Vec<Outco
         }
         record.note(name, &theirs).map(|()| result)
     };
-    Ok(names.into_iter().map(|name| Outcome::of(name.clone(), download(&name))).collect())
+    Ok(names
+        .into_iter()
+        .map(|name| Outcome::of(name.clone(), download(&name)))
+        .collect())
 }

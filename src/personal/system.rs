@@ -10,7 +10,9 @@ use anyhow::{Context, Result, anyhow};
 
 pub fn read_stdin() -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    io::stdin().read_to_end(&mut bytes).context("cannot read standard input")?;
+    io::stdin()
+        .read_to_end(&mut bytes)
+        .context("cannot read standard input")?;
     Ok(bytes)
 }
 
@@ -19,7 +21,8 @@ pub fn write_atomically(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
     let write = || -> io::Result<()> {
         let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
         file.write_all(bytes)?;
-        file.as_file().set_permissions(Permissions::from_mode(mode))?;
+        file.as_file()
+            .set_permissions(Permissions::from_mode(mode))?;
         file.as_file().sync_all()?;
         // Closed first: a file that is open for writing cannot be run.
         Ok(file.into_temp_path().persist(path)?)
@@ -50,7 +53,10 @@ pub fn cannot_start(command: &Command, error: &io::Error) -> anyhow::Error {
     let program = Path::new(command.get_program());
     match error.kind() {
         ErrorKind::NotFound if program.is_relative() => {
-            anyhow!("cannot find `{}`: install it and put it on PATH", program.display())
+            anyhow!(
+                "cannot find `{}`: install it and put it on PATH",
+                program.display()
+            )
         }
         _ => anyhow!("cannot start {}: {error}", program.display()),
     }

@@ -53,17 +53,39 @@ impl FlakeRef {
             _ if location.is_empty() => ".".into(),
             _ => location.into(),
         };
-        let query = query.split('&').filter(|pair| !pair.is_empty()).map(String::from).collect();
-        Self { location, query, fragment: fragment.into() }
+        let query = query
+            .split('&')
+            .filter(|pair| !pair.is_empty())
+            .map(String::from)
+            .collect();
+        Self {
+            location,
+            query,
+            fragment: fragment.into(),
+        }
     }
 
     pub fn text(&self) -> String {
-        let part = |mark: &str, text: &str| if text.is_empty() { String::new() } else { format!("{mark}{text}") };
-        format!("{}{}{}", self.location, part("?", &self.query.join("&")), part("#", &self.fragment))
+        let part = |mark: &str, text: &str| {
+            if text.is_empty() {
+                String::new()
+            } else {
+                format!("{mark}{text}")
+            }
+        };
+        format!(
+            "{}{}{}",
+            self.location,
+            part("?", &self.query.join("&")),
+            part("#", &self.fragment)
+        )
     }
 
     pub fn parameter(&self, name: &str) -> Option<String> {
-        let value = self.query.iter().find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))?;
+        let value = self
+            .query
+            .iter()
+            .find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))?;
         Some(percent_decode_str(value).decode_utf8_lossy().into_owned())
     }
 
@@ -85,9 +107,15 @@ impl FlakeRef {
             return None;
         }
         let path = path.strip_prefix("//").unwrap_or(path);
-        let decoded = cwd.join(OsStr::from_bytes(&percent_decode_str(path).collect::<Vec<u8>>()));
+        let decoded = cwd.join(OsStr::from_bytes(
+            &percent_decode_str(path).collect::<Vec<u8>>(),
+        ));
         // Nix 2.8 does not decode.
-        let folder = if decoded.exists() { decoded } else { cwd.join(path) };
+        let folder = if decoded.exists() {
+            decoded
+        } else {
+            cwd.join(path)
+        };
         Some((physical(&folder), scheme == "git+file"))
     }
 
@@ -100,13 +128,27 @@ impl FlakeRef {
             let in_reach = |dir: &&Path| repository.is_none_or(|root| dir.starts_with(root));
             let has_flake = |dir: &&Path| dir.join("flake.nix").symlink_metadata().is_ok();
             let found = given.ancestors().take_while(in_reach).find(has_flake);
-            let dir = found.filter(|_| subdir.is_empty() && given.exists()).unwrap_or(&given);
-            (repository.unwrap_or(dir).to_owned(), dir.to_owned(), repository.is_some())
+            let dir = found
+                .filter(|_| subdir.is_empty() && given.exists())
+                .unwrap_or(&given);
+            (
+                repository.unwrap_or(dir).to_owned(),
+                dir.to_owned(),
+                repository.is_some(),
+            )
         } else {
             let (folder, git) = self.url_folder(cwd)?;
             (folder.clone(), folder, git)
         };
-        let pin = self.parameter("rev").or_else(|| self.parameter("ref")).filter(|_| git);
-        Some(LocalFlake { root, dir: paths::normalize(&dir.join(subdir)), git, pin })
+        let pin = self
+            .parameter("rev")
+            .or_else(|| self.parameter("ref"))
+            .filter(|_| git);
+        Some(LocalFlake {
+            root,
+            dir: paths::normalize(&dir.join(subdir)),
+            git,
+            pin,
+        })
     }
 }

@@ -34,12 +34,16 @@ fn arity(flag: &str) -> usize {
 }
 
 pub(super) fn parse(mut args: &[&str]) -> Result<Request> {
-    let mut request = Request { target: Target::File(".".into()), attribute: None, flags: vec![] };
+    let mut request = Request {
+        target: Target::File(".".into()),
+        attribute: None,
+        flags: vec![],
+    };
     let mut packages: Option<Vec<&str>> = None;
     while let [word, rest @ ..] = args {
         let count = arity(word);
-        let (values, rest) =
-            (rest.split_at_checked(count)).ok_or_else(|| anyhow!("use nix: {word} needs {count} value(s)"))?;
+        let (values, rest) = (rest.split_at_checked(count))
+            .ok_or_else(|| anyhow!("use nix: {word} needs {count} value(s)"))?;
         args = rest;
         match (*word, values) {
             ("-p" | "--packages", _) => drop(packages.get_or_insert_default()),
@@ -49,7 +53,9 @@ pub(super) fn parse(mut args: &[&str]) -> Result<Request> {
             // nix-shell gives these a value and nix-direnv does not, so both forms are about.
             ("--keep" | "-i", _) => {
                 if let [value, rest @ ..] = args
-                    && value.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
+                    && value
+                        .chars()
+                        .all(|letter| letter.is_alphanumeric() || letter == '_')
                     && !Path::new(value).exists()
                 {
                     args = rest;
@@ -57,8 +63,12 @@ pub(super) fn parse(mut args: &[&str]) -> Result<Request> {
             }
             ("--pure" | "--impure" | "--run" | "--command" | "--exclude" | "", _) => {}
             (flag, _) if flag.starts_with('-') => {
-                request.flags.push(if flag == "-o" { "--option" } else { flag }.into());
-                request.flags.extend(values.iter().map(|value| value.to_string()));
+                request
+                    .flags
+                    .push(if flag == "-o" { "--option" } else { flag }.into());
+                request
+                    .flags
+                    .extend(values.iter().map(|value| value.to_string()));
             }
             _ => match &mut packages {
                 Some(packages) => packages.push(word),
@@ -67,9 +77,18 @@ pub(super) fn parse(mut args: &[&str]) -> Result<Request> {
         }
     }
     if let Some(packages) = packages.filter(|packages| !packages.is_empty()) {
-        let list = packages.into_iter().map(list_item).collect::<Vec<_>>().join("\n");
-        let code = format!("with import <nixpkgs> {{ }}; mkShell {{ buildInputs = [\n{list}\n]; }}");
-        request = Request { target: Target::Expression(code), attribute: None, ..request };
+        let list = packages
+            .into_iter()
+            .map(list_item)
+            .collect::<Vec<_>>()
+            .join("\n");
+        let code =
+            format!("with import <nixpkgs> {{ }}; mkShell {{ buildInputs = [\n{list}\n]; }}");
+        request = Request {
+            target: Target::Expression(code),
+            attribute: None,
+            ..request
+        };
     }
     Ok(request)
 }
@@ -82,7 +101,11 @@ fn list_item(package: &str) -> String {
         && head.split_whitespace().count() == 1
         && head.contains('.')
         && package.trim_end().ends_with([')', '}']);
-    if is_call { format!("({package})") } else { package.into() }
+    if is_call {
+        format!("({package})")
+    } else {
+        package.into()
+    }
 }
 
 /// Whether Nix fetches `location`, be it a file argument or in a search path.

@@ -50,7 +50,10 @@ impl Request {
     /// `words` follow `use`: the kind, then its arguments.
     pub fn parse(words: &[OsString]) -> Result<Self> {
         let words = (words.iter())
-            .map(|word| word.to_str().ok_or_else(|| anyhow!("the argument {word:?} is not UTF-8")))
+            .map(|word| {
+                word.to_str()
+                    .ok_or_else(|| anyhow!("the argument {word:?} is not UTF-8"))
+            })
             .collect::<Result<Vec<&str>>>()?;
         match words.as_slice() {
             ["flake", args @ ..] => Ok(flake::parse(args)),
@@ -60,7 +63,11 @@ impl Request {
     }
 
     pub fn kind(&self) -> &'static str {
-        if matches!(self.target, Target::Flake(_)) { "flake" } else { "nix" }
+        if matches!(self.target, Target::Flake(_)) {
+            "flake"
+        } else {
+            "nix"
+        }
     }
 
     /// The same for two `use` lines that mean the same, wherever they stand.
@@ -71,8 +78,17 @@ impl Request {
             Target::Expression(expression) => ("expression", expression.clone()),
         };
         let attribute = self.attribute.as_deref().unwrap_or("");
-        let head = [form, &target, attribute, std::env::consts::ARCH, std::env::consts::OS];
-        Digest::of(head.into_iter().chain(self.flags.iter().map(String::as_str)))
+        let head = [
+            form,
+            &target,
+            attribute,
+            std::env::consts::ARCH,
+            std::env::consts::OS,
+        ];
+        Digest::of(
+            head.into_iter()
+                .chain(self.flags.iter().map(String::as_str)),
+        )
     }
 
     pub fn has_flag(&self, flag: &str) -> bool {
@@ -80,8 +96,15 @@ impl Request {
     }
 
     /// The word that stands `offset` places after each use of one of the flags `names`.
-    pub fn flag_values<'a>(&'a self, names: &'a [&str], offset: usize) -> impl Iterator<Item = &'a str> {
-        let uses = self.flags.windows(offset + 1).filter(|words| names.contains(&words[0].as_str()));
+    pub fn flag_values<'a>(
+        &'a self,
+        names: &'a [&str],
+        offset: usize,
+    ) -> impl Iterator<Item = &'a str> {
+        let uses = self
+            .flags
+            .windows(offset + 1)
+            .filter(|words| names.contains(&words[0].as_str()));
         uses.map(move |words| words[offset].as_str())
     }
 
@@ -102,19 +125,36 @@ impl Request {
 
     /// The flakes that the request names: its own and those that override inputs.
     pub fn flake_refs(&self) -> impl Iterator<Item = FlakeRef> {
-        let own = if let Target::Flake(reference) = &self.target { Some(reference.clone()) } else { None };
-        own.into_iter().chain(self.overrides().map(|(_, to)| FlakeRef::parse(to)))
+        let own = if let Target::Flake(reference) = &self.target {
+            Some(reference.clone())
+        } else {
+            None
+        };
+        own.into_iter()
+            .chain(self.overrides().map(|(_, to)| FlakeRef::parse(to)))
     }
 
     /// The Nix code in the request itself.
     pub fn expressions(&self) -> impl Iterator<Item = &str> {
-        let own = if let Target::Expression(code) = &self.target { Some(code.as_str()) } else { None };
+        let own = if let Target::Expression(code) = &self.target {
+            Some(code.as_str())
+        } else {
+            None
+        };
         own.into_iter().chain(self.flag_values(&["--arg"], 2))
     }
 
     pub fn site(&self, cwd: &Path) -> Site {
-        let includes = self.flag_values(&["-I", "--include"], 1).map(String::from).collect();
-        let mut site = Site { cwd: cwd.into(), anchor: cwd.into(), includes, ..Site::default() };
+        let includes = self
+            .flag_values(&["-I", "--include"], 1)
+            .map(String::from)
+            .collect();
+        let mut site = Site {
+            cwd: cwd.into(),
+            anchor: cwd.into(),
+            includes,
+            ..Site::default()
+        };
         match &self.target {
             Target::Flake(reference) => {
                 if let Some(flake) = reference.locate(cwd).filter(|flake| flake.pin.is_none()) {
@@ -148,20 +188,34 @@ mod tests {
     fn spellings_of_one_request_share_an_id() {
         assert_eq!(id("flake"), id("flake ."));
         assert_eq!(id("flake --impure"), id("flake . --impure"));
-        assert_eq!(id("nix -A a"), id("nix --pure --attr a --run x --keep TERM -i"));
+        assert_eq!(
+            id("nix -A a"),
+            id("nix --pure --attr a --run x --keep TERM -i")
+        );
         assert_eq!(id("nix -p a b"), id("nix --packages a --keep HOME b"));
     }
 
     #[test]
     fn different_requests_differ() {
-        let lines = ["flake", "flake .#a", "flake --impure", "nix", "nix -A a", "nix a", "nix -p a"];
+        let lines = [
+            "flake",
+            "flake .#a",
+            "flake --impure",
+            "nix",
+            "nix -A a",
+            "nix a",
+            "nix -p a",
+        ];
         let ids: std::collections::HashSet<Digest> = lines.map(id).into();
         assert_eq!(ids.len(), lines.len());
     }
 
     #[test]
     fn a_flag_short_of_its_values_is_named() {
-        assert_eq!(parse("nix --argstr a").unwrap_err().to_string(), "use nix: --argstr needs 2 value(s)");
+        assert_eq!(
+            parse("nix --argstr a").unwrap_err().to_string(),
+            "use nix: --argstr needs 2 value(s)"
+        );
     }
 
     #[test]

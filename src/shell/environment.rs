@@ -28,15 +28,31 @@ const DROPPED: [&str; 11] = [
     "UID",
 ];
 /// Nix points these at a new folder, which would be gone or go stale. The caller's stay, whatever the hook does.
-const KEPT: [&str; 6] = ["NIX_BUILD_TOP", "TMP", "TMPDIR", "TEMP", "TEMPDIR", "terminfo"];
+const KEPT: [&str; 6] = [
+    "NIX_BUILD_TOP",
+    "TMP",
+    "TMPDIR",
+    "TEMP",
+    "TEMPDIR",
+    "terminfo",
+];
 const TEMP_VARIABLES: &[&str] = KEPT.split_at(5).0;
 /// The shell's folders go in front of the caller's.
 const SEARCH_PATHS: [&str; 2] = ["PATH", "XDG_DATA_DIRS"];
 /// With `__structuredAttrs`, these name files that Nix has deleted by the time the shell loads.
 const ATTRS_FILES: [&str; 2] = ["NIX_ATTRS_SH_FILE", "NIX_ATTRS_JSON_FILE"];
 /// Locals of the direnv functions that lead to `use`, which would swallow a plain assignment.
-const DIRENV_LOCALS: [&str; 9] =
-    ["cmd", "file", "envrc", "ok_if_not_exist", "rcpath", "rcpath_dir", "rcpath_base", "rcfile", "REPLY"];
+const DIRENV_LOCALS: [&str; 9] = [
+    "cmd",
+    "file",
+    "envrc",
+    "ok_if_not_exist",
+    "rcpath",
+    "rcpath_dir",
+    "rcpath_base",
+    "rcfile",
+    "REPLY",
+];
 /// Locals that `strict_env COMMAND` still needs afterwards.
 const STRICTNESS_LOCALS: [&str; 4] = ["mode", "res", "tmpfile", "old_shell_options"];
 
@@ -61,7 +77,10 @@ pub(super) fn is_callers(name: &str) -> bool {
 /// The folders of `lists`, each once.
 pub fn merge_data_dirs(lists: &[&OsStr]) -> OsString {
     let mut dirs: Vec<&[u8]> = vec![];
-    for dir in lists.iter().flat_map(|list| list.as_bytes().split(|&byte| byte == b':')) {
+    for dir in lists
+        .iter()
+        .flat_map(|list| list.as_bytes().split(|&byte| byte == b':'))
+    {
         let dir = dir.strip_suffix(b"/").unwrap_or(dir);
         if !dir.is_empty() && !dirs.contains(&dir) {
             dirs.push(dir);
@@ -76,14 +95,31 @@ fn is_function_name(name: &str) -> bool {
 }
 
 impl<'a> DevShell<'a> {
-    pub fn new(environment: &'a Environment, folder: &'a Path, redirects: &'a [(String, String)]) -> Self {
-        let outputs = environment.outputs().into_iter().filter(|(_, path)| !path.is_empty());
+    pub fn new(
+        environment: &'a Environment,
+        folder: &'a Path,
+        redirects: &'a [(String, String)],
+    ) -> Self {
+        let outputs = environment
+            .outputs()
+            .into_iter()
+            .filter(|(_, path)| !path.is_empty());
         let outputs = outputs.map(|(name, path)| (path, folder.join("outputs").join(name).into()));
-        let redirects = redirects.iter().map(|(from, to)| (from.as_str(), to.into()));
+        let redirects = redirects
+            .iter()
+            .map(|(from, to)| (from.as_str(), to.into()));
         let mut rewrites: Vec<(&str, OsString)> = outputs.chain(redirects).collect();
         rewrites.sort_by_key(|(from, _)| std::cmp::Reverse(from.len()));
-        let rewrites = rewrites.into_iter().map(|(from, to)| (Finder::new(from), to)).collect();
-        Self { environment, folder, number: 0, rewrites }
+        let rewrites = rewrites
+            .into_iter()
+            .map(|(from, to)| (Finder::new(from), to))
+            .collect();
+        Self {
+            environment,
+            folder,
+            number: 0,
+            rewrites,
+        }
     }
 
     pub fn numbered(self, number: usize) -> Self {
@@ -115,12 +151,26 @@ impl<'a> DevShell<'a> {
 
     /// A folder's name must not become code, and how code quotes a path is not known.
     fn code<'t>(&self, text: &'t str) -> Cow<'t, OsStr> {
-        self.rewrite(text, |to| !to.as_bytes().iter().any(|byte| b"'\"$`\\;&|<>()\n".contains(byte)))
+        self.rewrite(text, |to| {
+            !to.as_bytes()
+                .iter()
+                .any(|byte| b"'\"$`\\;&|<>()\n".contains(byte))
+        })
     }
 
     /// Writes the variables and functions, then the run of the hook. Returns the names that bash cannot take.
-    pub fn render(&self, script: &mut Script, path: &StorePath, caller: Caller, with_hook: bool) -> Vec<&'a str> {
-        let hook = self.environment.scalar("shellHook").filter(|_| with_hook).unwrap_or_default();
+    pub fn render(
+        &self,
+        script: &mut Script,
+        path: &StorePath,
+        caller: Caller,
+        with_hook: bool,
+    ) -> Vec<&'a str> {
+        let hook = self
+            .environment
+            .scalar("shellHook")
+            .filter(|_| with_hook)
+            .unwrap_or_default();
         script.code("unset shellHook\n");
         let mut refused = self.variables(script);
         let data_dirs = self.search_paths(script, caller);
@@ -137,12 +187,15 @@ impl<'a> DevShell<'a> {
         let (mut exported, mut refused) = (vec![], vec![]);
         for (name, variable) in &self.environment.variables {
             let name = name.as_str();
-            let is_attrs_file = variable.scalar().is_some() && attrs_files.contains(&variable.scalar());
+            let is_attrs_file =
+                variable.scalar().is_some() && attrs_files.contains(&variable.scalar());
             if is_attrs_file || is_callers(name) || SEARCH_PATHS.contains(&name) {
                 continue;
             }
             let is_storable = match variable {
-                Variable::Associative(table) => table.keys().all(|key| !key.is_empty() && !key.contains('\0')),
+                Variable::Associative(table) => table
+                    .keys()
+                    .all(|key| !key.is_empty() && !key.contains('\0')),
                 _ => true,
             } && !variable.texts().iter().any(|text| text.contains('\0'));
             if !is_variable_name(name) || name.starts_with("_nixkeep_") || !is_storable {
@@ -151,11 +204,21 @@ impl<'a> DevShell<'a> {
             }
             match variable {
                 Variable::Exported(value) | Variable::Var(value) => {
-                    let value = if name == "shellHook" { self.code(value) } else { self.value(value) };
+                    let value = if name == "shellHook" {
+                        self.code(value)
+                    } else {
+                        self.value(value)
+                    };
                     let export = matches!(variable, Variable::Exported(_));
                     let is_strictness = STRICTNESS_LOCALS.contains(&name);
                     if is_strictness || DIRENV_LOCALS.contains(&name) {
-                        script.code(if export { "declare -gx " } else { "declare -g " }).assign(name, &value);
+                        script
+                            .code(if export {
+                                "declare -gx "
+                            } else {
+                                "declare -g "
+                            })
+                            .assign(name, &value);
                     }
                     if !is_strictness {
                         script.assign(name, &value);
@@ -172,7 +235,12 @@ impl<'a> DevShell<'a> {
                 Variable::Associative(table) => {
                     script.code("declare -gA ").code(name).code("=(");
                     for (key, value) in table {
-                        script.code("[''").word(key).code("]=").word(self.value(value)).code(" ");
+                        script
+                            .code("[''")
+                            .word(key)
+                            .code("]=")
+                            .word(self.value(value))
+                            .code(" ");
                     }
                     script.code(")\n");
                 }
@@ -190,9 +258,15 @@ impl<'a> DevShell<'a> {
         let own = |name: &str| self.value(self.environment.scalar(name).unwrap_or_default());
         script.code("nix_saved_PATH=${PATH:-} nix_saved_XDG_DATA_DIRS=${XDG_DATA_DIRS:-}\n");
         if !own("PATH").is_empty() {
-            script.code("export PATH=").word(own("PATH")).code("${PATH:+:$PATH}\n");
+            script
+                .code("export PATH=")
+                .word(own("PATH"))
+                .code("${PATH:+:$PATH}\n");
         }
-        let merged = merge_data_dirs(&[&own("XDG_DATA_DIRS"), &caller("XDG_DATA_DIRS").unwrap_or_default()]);
+        let merged = merge_data_dirs(&[
+            &own("XDG_DATA_DIRS"),
+            &caller("XDG_DATA_DIRS").unwrap_or_default(),
+        ]);
         if !merged.is_empty() {
             script.export("XDG_DATA_DIRS", &merged);
         }
@@ -205,7 +279,9 @@ impl<'a> DevShell<'a> {
         let (mut called, mut wants_temp) = (BTreeSet::new(), false);
         let mut pending = vec![Cow::Borrowed(hook)];
         while let Some(code) = pending.pop() {
-            for word in code.split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter)) {
+            for word in
+                code.split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter))
+            {
                 wants_temp |= TEMP_VARIABLES.contains(&word);
                 if !called.contains(word)
                     && let Some(body) = self.environment.function(word)
@@ -220,19 +296,35 @@ impl<'a> DevShell<'a> {
 
     /// Bash takes longer to read stdenv's functions than the rest of a load takes. Those that the hook
     /// does not name become stubs, each of which fetches its body when first called.
-    fn functions(&self, script: &mut Script, path: &StorePath, called: &BTreeSet<String>) -> Vec<&'a str> {
-        let (names, refused): (Vec<&str>, _) =
-            self.environment.function_names().partition(|name| is_function_name(name));
+    fn functions(
+        &self,
+        script: &mut Script,
+        path: &StorePath,
+        called: &BTreeSet<String>,
+    ) -> Vec<&'a str> {
+        let (names, refused): (Vec<&str>, _) = self
+            .environment
+            .function_names()
+            .partition(|name| is_function_name(name));
         // The stubs share one function, since bash's time goes by the words that it reads.
         let stub = format!("_nixkeep_stub{}", self.number);
-        script.code(&format!("{stub}() {{ _nixkeep_eval function ")).word(path.as_str()).code(" ").word(self.folder);
+        script
+            .code(&format!("{stub}() {{ _nixkeep_eval function "))
+            .word(path.as_str())
+            .code(" ")
+            .word(self.folder);
         script.code(
             " \"${_nixkeep_only:-${FUNCNAME[1]}}\" && { [[ ${_nixkeep_only:-} ]] || \"${FUNCNAME[1]}\" \"$@\"; }; }\n",
         );
         for name in names {
             if !called.contains(name) || self.define(script, name).is_err() {
                 // `function`, since the name could be an alias's.
-                script.code("function ").code(name).code(" { ").code(&stub).code(" \"$@\"; }\n");
+                script
+                    .code("function ")
+                    .code(name)
+                    .code(" { ")
+                    .code(&stub)
+                    .code(" \"$@\"; }\n");
             }
         }
         refused
@@ -240,7 +332,10 @@ impl<'a> DevShell<'a> {
 
     /// Writes one function with its body.
     pub fn define(&self, script: &mut Script, name: &str) -> Result<()> {
-        let body = self.environment.function(name).filter(|_| is_function_name(name));
+        let body = self
+            .environment
+            .function(name)
+            .filter(|_| is_function_name(name));
         let body = body.with_context(|| format!("the dev shell has no function {name}"))?;
         // Its own eval, so that a body which this bash cannot parse spoils nothing else.
         let head = format!("function {name}\n{{\n");
@@ -252,8 +347,11 @@ impl<'a> DevShell<'a> {
 
 fn run_hook(script: &mut Script, caller: Caller, wants_temp: bool, data_dirs: &OsStr) {
     // Hooks count on Nix's temporary folder. Where the caller has none, one lasts as long as the hook.
-    let missing: Vec<&str> =
-        TEMP_VARIABLES.iter().copied().filter(|name| wants_temp && caller(name).is_none()).collect();
+    let missing: Vec<&str> = TEMP_VARIABLES
+        .iter()
+        .copied()
+        .filter(|name| wants_temp && caller(name).is_none())
+        .collect();
     if !missing.is_empty() {
         script.code("if _nixkeep_temp=$(command -p mktemp -d \"${TMPDIR:-/tmp}/nix-shell.XXXXXX\"); then export");
         for name in &missing {
@@ -270,6 +368,9 @@ fn run_hook(script: &mut Script, caller: Caller, wants_temp: bool, data_dirs: &O
     for name in set {
         script.export(name, caller(name).unwrap_or_default());
     }
-    script.code("[[ ${XDG_DATA_DIRS:-} == ").word(data_dirs).code(" ]] || ");
+    script
+        .code("[[ ${XDG_DATA_DIRS:-} == ")
+        .word(data_dirs)
+        .code(" ]] || ");
     script.code("_nixkeep_eval data-dirs \"${XDG_DATA_DIRS:-}:$nix_saved_XDG_DATA_DIRS\"\n");
 }

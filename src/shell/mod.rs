@@ -30,7 +30,11 @@ impl Script {
     }
 
     /// Appends a line that runs `command` (code) with `words` as its arguments.
-    pub fn call(&mut self, command: &str, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> &mut Self {
+    pub fn call(
+        &mut self,
+        command: &str,
+        words: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> &mut Self {
         self.code(command);
         for word in words {
             self.code(" ").word(word);
@@ -53,6 +57,10 @@ impl Script {
 }
 
 pub fn is_variable_name(name: &str) -> bool {
-    name.bytes().next().is_some_and(|first| !first.is_ascii_digit())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    name.bytes()
+        .next()
+        .is_some_and(|first| !first.is_ascii_digit())
+        && name
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
 }

@@ -10,7 +10,9 @@ use crate::util::files;
 
 /// A variable that holds an absolute path.
 pub fn path_variable(name: &str) -> Option<PathBuf> {
-    std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute())
+    std::env::var_os(name)
+        .map(PathBuf::from)
+        .filter(|path| path.is_absolute())
 }
 
 pub fn home() -> Option<PathBuf> {
@@ -46,18 +48,32 @@ pub fn state_paths(name: &str) -> impl Iterator<Item = PathBuf> + use<> {
     let name = PathBuf::from(name);
     let usual = state_home().map(|dir| dir.join("nixkeep"));
     let spare = std::iter::once_with(private_spare_root).flatten();
-    usual.into_iter().chain(spare).map(move |root| root.join(&name))
+    usual
+        .into_iter()
+        .chain(spare)
+        .map(move |root| root.join(&name))
 }
 
 /// The folder `name` in nixkeep's state, created if need be, writable, and closed to other users.
 pub fn writable_state_dir(name: &str) -> Result<PathBuf> {
-    let usable =
-        |dir: &PathBuf| DirBuilder::new().recursive(true).mode(0o700).create(dir).is_ok() && files::is_writable(dir);
+    let usable = |dir: &PathBuf| {
+        DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(dir)
+            .is_ok()
+            && files::is_writable(dir)
+    };
     state_paths(name)
         .find(usable)
         .or_else(|| {
             DirBuilder::new().mode(0o700).create(spare_root()).ok();
             state_paths(name).find(usable)
         })
-        .with_context(|| format!("cannot write to $XDG_STATE_HOME/nixkeep or {}", spare_root().display()))
+        .with_context(|| {
+            format!(
+                "cannot write to $XDG_STATE_HOME/nixkeep or {}",
+                spare_root().display()
+            )
+        })
 }

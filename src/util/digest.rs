@@ -16,7 +16,9 @@ impl Digest {
     pub fn of(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
         let mut hasher = blake3::Hasher::new();
         for part in parts {
-            hasher.update(&(part.as_ref().len() as u64).to_le_bytes()).update(part.as_ref());
+            hasher
+                .update(&(part.as_ref().len() as u64).to_le_bytes())
+                .update(part.as_ref());
         }
         hasher.finalize().into()
     }
@@ -34,7 +36,11 @@ impl Digest {
 
 impl From<blake3::Hash> for Digest {
     fn from(hash: blake3::Hash) -> Self {
-        Self(hash.as_bytes().first_chunk().map_or(0, |bytes| u128::from_be_bytes(*bytes)))
+        Self(
+            hash.as_bytes()
+                .first_chunk()
+                .map_or(0, |bytes| u128::from_be_bytes(*bytes)),
+        )
     }
 }
 
@@ -55,7 +61,11 @@ impl<'de> Deserialize<'de> for Digest {
         let hex = <&str>::deserialize(deserializer)?;
         // In halves, which is several times faster.
         let half = |text: &str| u64::from_str_radix(text, 16).ok().map(u128::from);
-        let value = hex.split_at_checked(16).and_then(|(high, low)| Some(half(high)? << 64 | half(low)?));
-        value.map(Self).ok_or_else(|| serde::de::Error::custom("not a hash"))
+        let value = hex
+            .split_at_checked(16)
+            .and_then(|(high, low)| Some(half(high)? << 64 | half(low)?));
+        value
+            .map(Self)
+            .ok_or_else(|| serde::de::Error::custom("not a hash"))
     }
 }

@@ -14,7 +14,10 @@ pub const TEMP_PREFIX: &str = "tmp-";
 
 /// Opens a regular file for reading. Never waits, as opening a FIFO would.
 pub fn open(path: &Path) -> io::Result<File> {
-    let file = OpenOptions::new().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)?;
+    let file = OpenOptions::new()
+        .read(true)
+        .custom_flags(OFlags::NONBLOCK.bits() as i32)
+        .open(path)?;
     match file.metadata()?.is_file() {
         true => Ok(file),
         false => Err(io::Error::other("not a regular file")),
@@ -39,7 +42,13 @@ pub fn open_own(path: &Path) -> io::Result<File> {
         remove(path)?;
     }
     let flags = (OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32;
-    OpenOptions::new().read(true).write(true).create(true).truncate(false).custom_flags(flags).open(path)
+    OpenOptions::new()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .custom_flags(flags)
+        .open(path)
 }
 
 /// Creates a folder of ours. Whatever else has its name is removed, never followed.
@@ -56,7 +65,11 @@ pub fn is_real_dir(path: &Path) -> bool {
 }
 
 pub fn remove(path: &Path) -> io::Result<()> {
-    if is_real_dir(path) { fs::remove_dir_all(path) } else { fs::remove_file(path) }
+    if is_real_dir(path) {
+        fs::remove_dir_all(path)
+    } else {
+        fs::remove_file(path)
+    }
 }
 
 /// Replaces a file in one step, so that readers and crashes see the old bytes or the new.
@@ -79,9 +92,20 @@ pub fn replace(path: &Path, temp_dir: &Path, bytes: &[u8], mtime: Option<Time>) 
 
 /// Sets the mtime of a file, or of a symlink itself.
 pub fn set_mtime(path: &Path, time: Time) -> io::Result<()> {
-    let time = Timespec { tv_sec: time / SECOND, tv_nsec: (time % SECOND) as _ };
-    let times = Timestamps { last_access: time, last_modification: time };
-    Ok(rustix::fs::utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW)?)
+    let time = Timespec {
+        tv_sec: time / SECOND,
+        tv_nsec: (time % SECOND) as _,
+    };
+    let times = Timestamps {
+        last_access: time,
+        last_modification: time,
+    };
+    Ok(rustix::fs::utimensat(
+        CWD,
+        path,
+        &times,
+        AtFlags::SYMLINK_NOFOLLOW,
+    )?)
 }
 
 pub fn is_program(path: &Path) -> bool {
@@ -93,24 +117,41 @@ pub fn is_writable(path: &Path) -> bool {
 }
 
 pub fn mtime(meta: &Metadata) -> Time {
-    meta.mtime().saturating_mul(SECOND).saturating_add(meta.mtime_nsec())
+    meta.mtime()
+        .saturating_mul(SECOND)
+        .saturating_add(meta.mtime_nsec())
 }
 
 /// When the file or its metadata last changed. Unlike the mtime, no program can set it.
 pub fn ctime(meta: &Metadata) -> Time {
-    meta.ctime().saturating_mul(SECOND).saturating_add(meta.ctime_nsec())
+    meta.ctime()
+        .saturating_mul(SECOND)
+        .saturating_add(meta.ctime_nsec())
 }
 
 pub fn birth(meta: &Metadata) -> Option<Time> {
-    meta.created().ok().map(super::time_of).filter(|&time| time != 0)
+    meta.created()
+        .ok()
+        .map(super::time_of)
+        .filter(|&time| time != 0)
 }
 
 /// A number that changes with every write to the file. Never 0.
 pub fn fingerprint(meta: &Metadata) -> u64 {
-    let fields = [meta.ino(), meta.len(), meta.mode().into(), mtime(meta) as u64, ctime(meta) as u64];
+    let fields = [
+        meta.ino(),
+        meta.len(),
+        meta.mode().into(),
+        mtime(meta) as u64,
+        ctime(meta) as u64,
+    ];
     let mut bytes = [0; 40];
     for (chunk, field) in bytes.chunks_exact_mut(8).zip(fields) {
         chunk.copy_from_slice(&field.to_le_bytes());
     }
-    blake3::hash(&bytes).as_bytes().first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes)) | 1
+    blake3::hash(&bytes)
+        .as_bytes()
+        .first_chunk()
+        .map_or(0, |bytes| u64::from_le_bytes(*bytes))
+        | 1
 }

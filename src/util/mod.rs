@@ -33,7 +33,10 @@ pub fn system_time(time: Time) -> SystemTime {
 /// Writes to standard output. A reader that has seen enough is no error.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
+    match stdout
+        .write_all(bytes.as_ref())
+        .and_then(|()| stdout.flush())
+    {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         result => result.context("cannot write to standard output"),
     }
@@ -52,18 +55,29 @@ pub fn find_program(name: &str) -> Option<PathBuf> {
         return std::path::absolute(name).ok().filter(runs);
     }
     let path = std::env::var_os("PATH")?;
-    std::env::split_paths(&path).filter_map(|dir| std::path::absolute(dir.join(name)).ok()).find(runs)
+    std::env::split_paths(&path)
+        .filter_map(|dir| std::path::absolute(dir.join(name)).ok())
+        .find(runs)
 }
 
 /// What `command` prints. If it fails, the error is what it said; if it cannot start, the error has `name`.
 pub fn output_of(name: impl std::fmt::Display, command: &mut Command) -> Result<String> {
-    let output = command.stdin(Stdio::null()).output().with_context(|| format!("cannot run {name}"))?;
-    ensure!(output.status.success(), "{}", console::strip_ansi_codes(String::from_utf8_lossy(&output.stderr).trim()));
+    let output = command
+        .stdin(Stdio::null())
+        .output()
+        .with_context(|| format!("cannot run {name}"))?;
+    ensure!(
+        output.status.success(),
+        "{}",
+        console::strip_ansi_codes(String::from_utf8_lossy(&output.stderr).trim())
+    );
     Ok(String::from_utf8_lossy(&output.stdout).trim().into())
 }
 
 /// The first two numbers of a version such as `2.34.8` or `5.2.15(1)-release`.
 pub fn major_and_minor(version: &str) -> Option<(u32, u32)> {
-    let mut numbers = version.trim().split(|letter: char| !letter.is_ascii_digit());
+    let mut numbers = version
+        .trim()
+        .split(|letter: char| !letter.is_ascii_digit());
     Some((numbers.next()?.parse().ok()?, numbers.next()?.parse().ok()?))
 }

@@ -23,7 +23,11 @@ pub fn normalize(path: &Path) -> PathBuf {
 /// `base/rest`, with no trailing slash when `rest` is empty.
 pub fn join(base: &Path, rest: &Path) -> PathBuf {
     let mut path = PathBuf::with_capacity(base.as_os_str().len() + rest.as_os_str().len() + 1);
-    path.extend([base, rest].into_iter().filter(|part| !part.as_os_str().is_empty()));
+    path.extend(
+        [base, rest]
+            .into_iter()
+            .filter(|part| !part.as_os_str().is_empty()),
+    );
     path
 }
 
@@ -41,7 +45,11 @@ pub fn append(base: &Path, text: &str) -> PathBuf {
 
 /// The way from the folder `from` to `to`. Both are absolute and normal.
 pub fn relative(from: &Path, to: &Path) -> PathBuf {
-    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
+    let shared = from
+        .components()
+        .zip(to.components())
+        .take_while(|(a, b)| a == b)
+        .count();
     let up = from.components().skip(shared).map(|_| Component::ParentDir);
     up.chain(to.components().skip(shared)).collect()
 }
@@ -49,7 +57,11 @@ pub fn relative(from: &Path, to: &Path) -> PathBuf {
 /// `path` for a message: from `here` if it is inside, and with no control characters.
 pub fn show(path: &Path, here: &Path) -> String {
     let text = path.strip_prefix(here).unwrap_or(path).to_string_lossy();
-    if text.is_empty() { ".".into() } else { text.replace(char::is_control, "?") }
+    if text.is_empty() {
+        ".".into()
+    } else {
+        text.replace(char::is_control, "?")
+    }
 }
 
 /// Where a path leads, and the symlinks on the way.
@@ -71,7 +83,10 @@ impl Resolver {
         let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else {
             return follow(Resolved::default(), path);
         };
-        let parent = self.0.entry(parent.to_owned()).or_insert_with(|| follow(Resolved::default(), parent));
+        let parent = self
+            .0
+            .entry(parent.to_owned())
+            .or_insert_with(|| follow(Resolved::default(), parent));
         follow(parent.clone(), Path::new(name))
     }
 }
@@ -84,7 +99,9 @@ fn follow(mut at: Resolved, rest: &Path) -> Resolved {
             Component::ParentDir => drop(at.path.pop()),
             Component::Normal(name) => {
                 at.path.push(name);
-                let Ok(target) = fs::read_link(&at.path) else { continue };
+                let Ok(target) = fs::read_link(&at.path) else {
+                    continue;
+                };
                 at.links.push(at.path.clone());
                 at.looped = at.links.len() > MAX_SYMLINKS;
                 if !at.looped {
@@ -131,7 +148,8 @@ pub mod json {
         }
 
         fn visit_seq<A: de::SeqAccess<'de>>(self, bytes: A) -> Result<PathBuf, A::Error> {
-            let bytes: Vec<u8> = de::Deserialize::deserialize(de::value::SeqAccessDeserializer::new(bytes))?;
+            let bytes: Vec<u8> =
+                de::Deserialize::deserialize(de::value::SeqAccessDeserializer::new(bytes))?;
             Ok(OsStr::from_bytes(&bytes).into())
         }
     }

@@ -10,7 +10,10 @@ fn finish(user: &Sandbox) {
 #[test]
 fn a_miss_returns_at_once_and_every_terminal_gets_the_result() {
     Project::both(|project| {
-        project.shell(r#"V = "1";"#).envrc(&format!("nixkeep_background\n{}", project.line())).close_gate();
+        project
+            .shell(r#"V = "1";"#)
+            .envrc(&format!("nixkeep_background\n{}", project.line()))
+            .close_gate();
         let mut terminals = [project.terminal(), project.terminal()];
         terminals[0]
             .prompt()
@@ -18,19 +21,33 @@ fn a_miss_returns_at_once_and_every_terminal_gets_the_result() {
             .has("NIXKEEP_STATE", "building")
             .says("in the background")
             .says("no shell until");
-        terminals[1].prompt().lacks("V").has("NIXKEEP_STATE", "building");
+        terminals[1]
+            .prompt()
+            .lacks("V")
+            .has("NIXKEEP_STATE", "building");
         terminals[0].prompt().quiet();
         project.open_gate();
         finish(&project);
         for terminal in &mut terminals {
-            terminal.prompt().hit().has("V", "1").has("NIXKEEP_STATE", "fresh");
+            terminal
+                .prompt()
+                .hit()
+                .has("V", "1")
+                .has("NIXKEEP_STATE", "fresh");
             terminal.prompt().quiet();
         }
 
         project.close_gate();
         project.shell(r#"V = "2";"#);
-        terminals[0].prompt().has("V", "1").has("NIXKEEP_STATE", "building").says("using the last shell");
-        assert_eq!(project.sh("nixkeep status --json").json()["requests"][0]["state"], "building");
+        terminals[0]
+            .prompt()
+            .has("V", "1")
+            .has("NIXKEEP_STATE", "building")
+            .says("using the last shell");
+        assert_eq!(
+            project.sh("nixkeep status --json").json()["requests"][0]["state"],
+            "building"
+        );
         project.open_gate();
         finish(&project);
         for terminal in &mut terminals {
@@ -44,47 +61,77 @@ fn a_miss_returns_at_once_and_every_terminal_gets_the_result() {
 fn a_newer_edit_supersedes_a_running_evaluation() {
     let project = Project::nix();
     let user = project.with("NIXKEEP_BACKGROUND", "1");
-    project.shell(r#"slow = pkgs.runCommand "slow" { } "touch ${toString ../started}; exec sleep 600";"#);
+    project.shell(
+        r#"slow = pkgs.runCommand "slow" { } "touch ${toString ../started}; exec sleep 600";"#,
+    );
     let terminal = &mut user.terminal();
     terminal.prompt();
     eventually("the build runs", || project.root.join("started").exists());
     project.shell(r#"V = "2";"#);
     terminal.prompt().says("evaluating in the background");
     finish(&user);
-    terminal.prompt().has("V", "2").has("NIXKEEP_STATE", "fresh");
+    terminal
+        .prompt()
+        .has("V", "2")
+        .has("NIXKEEP_STATE", "fresh");
     assert_eq!(project.evaluations(), 2);
 }
 
 #[test]
 fn a_failure_shows_once_and_is_not_retried_until_something_changes() {
     let project = Project::nix();
-    project.write("v.nix", r#""1""#).shell("V = import ./v.nix;").load().miss();
+    project
+        .write("v.nix", r#""1""#)
+        .shell("V = import ./v.nix;")
+        .load()
+        .miss();
     let user = project.with("NIXKEEP_BACKGROUND", "1");
-    let terminal = &mut user.write("v.nix", r#"throw "no way""#).close_gate().terminal();
+    let terminal = &mut user
+        .write("v.nix", r#"throw "no way""#)
+        .close_gate()
+        .terminal();
     terminal.prompt();
     user.open_gate();
     finish(&user);
-    terminal.prompt().says("no way").has("NIXKEEP_STATE", "failed").has("V", "1").has("NIX_DIRENV_DID_FALLBACK", "1");
+    terminal
+        .prompt()
+        .says("no way")
+        .has("NIXKEEP_STATE", "failed")
+        .has("V", "1")
+        .has("NIX_DIRENV_DID_FALLBACK", "1");
     terminal.prompt().quiet();
-    user.load().never_says("no way").has("NIXKEEP_STATE", "failed").has("V", "1");
+    user.load()
+        .never_says("no way")
+        .has("NIXKEEP_STATE", "failed")
+        .has("V", "1");
     assert_eq!(user.evaluations(), 2);
 
     user.write("v.nix", r#""3""#);
     terminal.prompt().has("NIXKEEP_STATE", "building");
     finish(&user);
-    terminal.prompt().has("V", "3").has("NIXKEEP_STATE", "fresh");
+    terminal
+        .prompt()
+        .has("V", "3")
+        .has("NIXKEEP_STATE", "fresh");
 }
 
 #[test]
-#[cfg_attr(not(target_os = "linux"), ignore = "elsewhere only the next load notices")]
+#[cfg_attr(
+    not(target_os = "linux"),
+    ignore = "elsewhere only the next load notices"
+)]
 fn a_dead_worker_is_noticed() {
     let project = Project::nix();
     let user = project.shell(r#"V = "1";"#).with("NIXKEEP_BACKGROUND", "1");
     user.around_evaluation(r#"rm "$ROOT/nix/around"; echo $PPID >"$ROOT/worker"; exec sleep 600"#);
     let terminal = &mut user.terminal();
     terminal.prompt();
-    eventually("the worker can be killed", || user.sh("kill -9 $(cat ../worker)").code == Some(0));
-    eventually("a prompt notices", || terminal.prompt().stderr.contains("died"));
+    eventually("the worker can be killed", || {
+        user.sh("kill -9 $(cat ../worker)").code == Some(0)
+    });
+    eventually("a prompt notices", || {
+        terminal.prompt().stderr.contains("died")
+    });
     finish(&user);
     terminal.prompt().has("V", "1");
 }
@@ -92,8 +139,15 @@ fn a_dead_worker_is_noticed() {
 #[test]
 fn the_worker_holds_none_of_the_callers_pipes() {
     let project = Project::nix();
-    let user = project.shell(r#"V = "1";"#).close_gate().with("NIXKEEP_BACKGROUND", "1");
-    assert_eq!(user.sh("direnv exec . printenv NIXKEEP_STATE 7>&1 2>/dev/null | cat").ok(), "building");
+    let user = project
+        .shell(r#"V = "1";"#)
+        .close_gate()
+        .with("NIXKEEP_BACKGROUND", "1");
+    assert_eq!(
+        user.sh("direnv exec . printenv NIXKEEP_STATE 7>&1 2>/dev/null | cat")
+            .ok(),
+        "building"
+    );
     user.open_gate();
     finish(&user);
 }
@@ -101,8 +155,14 @@ fn the_worker_holds_none_of_the_callers_pipes() {
 #[test]
 fn scripts_can_insist_on_a_current_shell() {
     let project = Project::nix();
-    project.shell(r#"V = "1";"#).envrc("nixkeep_background\nuse nix");
-    project.with("NIXKEEP_BACKGROUND", "0").load().miss().has("V", "1");
+    project
+        .shell(r#"V = "1";"#)
+        .envrc("nixkeep_background\nuse nix");
+    project
+        .with("NIXKEEP_BACKGROUND", "0")
+        .load()
+        .miss()
+        .has("V", "1");
     project.shell(r#"V = "2";"#).sh("nixkeep reload").ok();
     project.load().hit().has("V", "2");
 }

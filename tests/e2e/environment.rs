@@ -42,14 +42,24 @@ fn assert_same_as_nix(project: &Project, attrs: &str) {
     for _miss_then_hit in 0..2 {
         project.load();
         let (expected, actual) = (project.read("../expected"), project.read("../actual"));
-        assert!(expected.contains("declare -A table") && expected.contains("hi hook from"), "{expected}");
+        assert!(
+            expected.contains("declare -A table") && expected.contains("hi hook from"),
+            "{expected}"
+        );
         let differing = |a: &str, b: &str| {
-            a.lines().filter(|line| !b.lines().any(|other| other == *line)).map(String::from).collect::<Vec<_>>()
+            a.lines()
+                .filter(|line| !b.lines().any(|other| other == *line))
+                .map(String::from)
+                .collect::<Vec<_>>()
         };
         let is_dropped = |line: &String| line.contains("ATTRS_");
         assert_eq!(differing(&actual, &expected), Vec::<String>::new());
         assert_eq!(
-            Vec::from_iter(differing(&expected, &actual).into_iter().filter(|line| !is_dropped(line))),
+            Vec::from_iter(
+                differing(&expected, &actual)
+                    .into_iter()
+                    .filter(|line| !is_dropped(line))
+            ),
             Vec::<String>::new()
         );
     }
@@ -65,8 +75,17 @@ fn with_structured_attrs_no_variable_names_a_deleted_file() {
     let project = Project::nix();
     project.shell(r#"__structuredAttrs = true; packages = [ pkgs.hello ]; list = [ "a b" "c" ];"#);
     let load = project.envrc("use nix\nexport SECOND=${list[1]}").load();
-    load.miss().has("SECOND", "c").has("out", &format!("{}/outputs/out", project.dir.display()));
-    assert_eq!(Vec::from_iter(load.env.iter().filter(|(_, value)| value.contains("attrs."))), []);
+    load.miss()
+        .has("SECOND", "c")
+        .has("out", &format!("{}/outputs/out", project.dir.display()));
+    assert_eq!(
+        Vec::from_iter(
+            load.env
+                .iter()
+                .filter(|(_, value)| value.contains("attrs."))
+        ),
+        []
+    );
     assert_eq!(project.exec("hello").ok(), "hello 2.12");
 }
 
@@ -76,11 +95,23 @@ fn the_callers_temporary_folders_are_kept() {
     project.shell(
         r#"packages = [ pkgs.hello ]; shellHook = "touch $NIX_BUILD_TOP/x && export V=1; export TMP=/elsewhere";"#,
     );
-    let user = project.with("TEMP", "mine").with("terminfo", "ti").with("XDG_DATA_DIRS", "/a:/b/:/a");
+    let user = project
+        .with("TEMP", "mine")
+        .with("terminfo", "ti")
+        .with("XDG_DATA_DIRS", "/a:/b/:/a");
     for load in [user.load(), user.load()] {
-        load.has("V", "1").has("TMPDIR", &user.env["TMPDIR"]).has("TEMP", "mine").has("terminfo", "ti");
+        load.has("V", "1")
+            .has("TMPDIR", &user.env["TMPDIR"])
+            .has("TEMP", "mine")
+            .has("terminfo", "ti");
         load.lacks("TMP").lacks("TEMPDIR").lacks("NIX_BUILD_TOP");
-        assert_eq!(load.var("XDG_DATA_DIRS").split_once("-hello-2.12/share").unwrap().1, ":/a:/b");
+        assert_eq!(
+            load.var("XDG_DATA_DIRS")
+                .split_once("-hello-2.12/share")
+                .unwrap()
+                .1,
+            ":/a:/b"
+        );
     }
     assert_eq!(user.sh("ls -A \"$TMPDIR\"").ok(), "");
 }
@@ -100,14 +131,24 @@ fn the_hook_runs_on_every_load_in_the_project() {
 fn works_under_strict_env_in_an_awkward_folder() {
     for is_flake in [false, true] {
         let project = Project::of(Sandbox::named("it's a $dir ü"), is_flake);
-        project.envrc(&format!("strict_env\n{}\nexport AFTER=$(greet you)", project.line()));
+        project.envrc(&format!(
+            "strict_env\n{}\nexport AFTER=$(greet you)",
+            project.line()
+        ));
         project.write("v", "1");
-        let attrs =
-            r#"V = builtins.readFile ./v; setupHook = "greet() { echo hi $1; }"; shellHook = "false; echo $UNSET";"#;
+        let attrs = r#"V = builtins.readFile ./v; setupHook = "greet() { echo hi $1; }"; shellHook = "false; echo $UNSET";"#;
         let terminal = &mut project.open(attrs, "1");
         project.notices(terminal, "printf 2 >v", "2");
-        project.notices(terminal, "git commit -qm clean; printf 3 >v; git commit -qam clean", "3");
-        project.load().hit().has("AFTER", "hi you").has("out", &format!("{}/outputs/out", project.dir.display()));
+        project.notices(
+            terminal,
+            "git commit -qm clean; printf 3 >v; git commit -qam clean",
+            "3",
+        );
+        project
+            .load()
+            .hit()
+            .has("AFTER", "hi you")
+            .has("out", &format!("{}/outputs/out", project.dir.display()));
         project.cd("sub").exec("nix-direnv-reload").ok();
         project.collect_garbage().load().hit().has("V", "3");
     }

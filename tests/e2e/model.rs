@@ -19,10 +19,16 @@ fn step(random: &mut fastrand::Rng, entry: &str) -> String {
         format!("echo {} >copied/{n}", random.u8(..2)),
         format!("ln -sfn {} link", ["text", "b.nix"][usize::from(n)]),
         format!("echo {} >src/main", random.u32(..)),
-        format!("touch {}", random.choice([entry, ".envrc", "text"]).unwrap()),
+        format!(
+            "touch {}",
+            random.choice([entry, ".envrc", "text"]).unwrap()
+        ),
         "git add -A".into(),
         "git stash -q".into(),
-        format!("git add -A; git commit -qm x --allow-empty; git checkout -q {}", ["main", "other"][usize::from(n)]),
+        format!(
+            "git add -A; git commit -qm x --allow-empty; git checkout -q {}",
+            ["main", "other"][usize::from(n)]
+        ),
     ];
     random.choice(steps).unwrap()
 }
@@ -38,24 +44,42 @@ fn every_load_equals_a_fresh_evaluation() {
         let target = if project.is_flake { "" } else { "-f shell.nix" };
         let fresh = format!("{NIX} print-dev-env --no-eval-cache --json {target}");
 
-        let (mut random, mut history) = (fastrand::Rng::with_seed(seed + u64::from(project.is_flake)), vec![]);
+        let (mut random, mut history) = (
+            fastrand::Rng::with_seed(seed + u64::from(project.is_flake)),
+            vec![],
+        );
         let (terminal, mut hits) = (&mut project.terminal(), 0);
         for _ in 0..STEPS {
             for _ in 0..random.usize(1..3) {
                 history.push(step(&mut random, project.entry()));
-                project.sh(&format!("set -e; {}", history.last().unwrap())).ok();
+                project
+                    .sh(&format!("set -e; {}", history.last().unwrap()))
+                    .ok();
             }
             let expected = project.sh(&fresh).json()["variables"]["V"]["value"].clone();
             // direnv cannot see an edit that keeps the mtime, so only a new terminal is sure to.
-            let is_new = random.bool() || history.iter().rev().take(2).any(|step| step.contains("touch -r"));
+            let is_new = random.bool()
+                || history
+                    .iter()
+                    .rev()
+                    .take(2)
+                    .any(|step| step.contains("touch -r"));
             if is_new {
                 *terminal = project.terminal();
             }
             let load = terminal.prompt();
-            assert_eq!(load.var("V"), expected, "seed {seed}, after {history:#?}\n{}", load.stderr);
+            assert_eq!(
+                load.var("V"),
+                expected,
+                "seed {seed}, after {history:#?}\n{}",
+                load.stderr
+            );
             assert!(load.evaluations <= 1);
             hits += usize::from(load.evaluations == 0);
         }
-        assert!(0 < hits && hits < STEPS, "the walk should have both hits and misses");
+        assert!(
+            0 < hits && hits < STEPS,
+            "the walk should have both hits and misses"
+        );
     });
 }

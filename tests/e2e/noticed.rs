@@ -10,7 +10,10 @@ fn imports_at_any_depth() {
             .write("lib/default.nix", "import ../deep/c.nix")
             .write("deep/c.nix", r#""1""#);
         project.write("unused.nix", "1");
-        let terminal = &mut project.open("V = if true then import ./a.nix else import ./unused.nix;", "1");
+        let terminal = &mut project.open(
+            "V = if true then import ./a.nix else import ./unused.nix;",
+            "1",
+        );
         project.notices(terminal, r#"echo '"2"' >deep/c.nix"#, "2");
         project.notices(terminal, r#"echo '"3"' >lib/default.nix"#, "3");
         project.ignores(terminal, "echo 2 >unused.nix; echo 4 >deep/c.nix");
@@ -20,7 +23,9 @@ fn imports_at_any_depth() {
 #[test]
 fn files_outside_the_project() {
     let project = Project::nix();
-    project.write("../outside.nix", r#""1""#).write(project.home("v"), "a");
+    project
+        .write("../outside.nix", r#""1""#)
+        .write(project.home("v"), "a");
     let terminal = &mut project.open("V = import ../outside.nix + builtins.readFile ~/v;", "1a");
     project.notices(terminal, r#"echo '"2"' >../outside.nix"#, "2a");
     project.notices(terminal, "printf b >~/v", "2b");
@@ -44,27 +49,58 @@ fn a_sub_flake_and_a_relative_input() {
         .write("sub/flake.nix", "{ outputs = _: { v = import ./v.nix; }; }")
         .write("sub/v.nix", r#""1""#)
         .write("data/v", "a");
-    let inputs = r#"inputs.sub.url = "path:./sub"; inputs.data = { url = "path:./data"; flake = false; };"#;
-    project.flake_with_inputs(inputs, r#"V = inputs.sub.v + builtins.readFile "${inputs.data}/v";"#).commit();
+    let inputs =
+        r#"inputs.sub.url = "path:./sub"; inputs.data = { url = "path:./data"; flake = false; };"#;
+    project
+        .flake_with_inputs(
+            inputs,
+            r#"V = inputs.sub.v + builtins.readFile "${inputs.data}/v";"#,
+        )
+        .commit();
     // While it writes the lock file, Nix 2.26 gives `data` the wrong path.
     project.edit(&format!("{NIX} flake lock"));
     let terminal = &mut project.terminal();
     terminal.prompt().miss().has("V", "1a");
     // Before 2.26, the lock file pins these like any other input.
     let follows = project.nix_is_at_least(26);
-    project.notices(terminal, r#"echo '"2"' >sub/v.nix"#, if follows { "2a" } else { "1a" });
-    project.notices(terminal, "printf b >data/v", if follows { "2b" } else { "1a" });
+    project.notices(
+        terminal,
+        r#"echo '"2"' >sub/v.nix"#,
+        if follows { "2a" } else { "1a" },
+    );
+    project.notices(
+        terminal,
+        "printf b >data/v",
+        if follows { "2b" } else { "1a" },
+    );
 }
 
 #[test]
 fn a_flake_that_use_nix_loads() {
-    for fetch in ["builtins.getFlake (toString ./.)", r#"(import "${builtins.fetchGit ./.}/flake.nix").outputs { }"#] {
+    for fetch in [
+        "builtins.getFlake (toString ./.)",
+        r#"(import "${builtins.fetchGit ./.}/flake.nix").outputs { }"#,
+    ] {
         let project = Project::nix();
-        project.write("flake.nix", "{ outputs = _: { v = import ./v.nix + builtins.readFile ./w; }; }");
-        project.write("v.nix", r#""1""#).write("w", "a").shell("").commit();
-        project.write(project.home(".config/nix/nix.conf"), "experimental-features = nix-command flakes");
+        project.write(
+            "flake.nix",
+            "{ outputs = _: { v = import ./v.nix + builtins.readFile ./w; }; }",
+        );
+        project
+            .write("v.nix", r#""1""#)
+            .write("w", "a")
+            .shell("")
+            .commit();
+        project.write(
+            project.home(".config/nix/nix.conf"),
+            "experimental-features = nix-command flakes",
+        );
         let terminal = &mut project.open(&format!("V = ({fetch}).v;"), "1a");
-        project.notices(terminal, r#"echo '"2"' >v.nix; git commit -qam clean"#, "2a");
+        project.notices(
+            terminal,
+            r#"echo '"2"' >v.nix; git commit -qam clean"#,
+            "2a",
+        );
         project.notices(terminal, "printf b >w", "2b");
         project.ignores(terminal, "echo >README");
     }
@@ -74,8 +110,17 @@ fn a_flake_that_use_nix_loads() {
 fn files_that_are_read() {
     Project::both(|project| {
         project.edit(r#"mkdir pins; printf 1 | tee literal joined hashed under pins/x.txt; echo '"1"' >j.json; echo 'v = "1"' >t.toml"#);
-        project.write("read.nix", "{ root, name }: builtins.readFile (root + \"/${name}\")").write("given/n", "1");
-        let own = if project.is_flake { "self" } else { "toString ./." };
+        project
+            .write(
+                "read.nix",
+                "{ root, name }: builtins.readFile (root + \"/${name}\")",
+            )
+            .write("given/n", "1");
+        let own = if project.is_flake {
+            "self"
+        } else {
+            "toString ./."
+        };
         let attrs = format!(
             r#"V = with builtins; let n = "x"; importJSON = f: fromJSON (readFile f); lib.importTOML = f: fromTOML (readFile f); in
               readFile ./literal + readFile (./. + "/joined") + substring 0 1 (hashFile "md5" ./hashed) + readFile "${{{own}}}/under"
@@ -102,8 +147,16 @@ fn files_that_are_read() {
 #[test]
 fn reads_that_only_evaluation_could_work_out() {
     for (expression, edit, value) in [
-        (r#"readFile (./. + "/${readFile ./name}")"#, "printf 2 >d/deep/v", "2"),
-        (r#"(import ./beside.nix) ./d/deep/other"#, "printf 2 >d/deep/v", "2"),
+        (
+            r#"readFile (./. + "/${readFile ./name}")"#,
+            "printf 2 >d/deep/v",
+            "2",
+        ),
+        (
+            r#"(import ./beside.nix) ./d/deep/other"#,
+            "printf 2 >d/deep/v",
+            "2",
+        ),
         (
             r#"let walk = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
                 if type == "directory" then walk (dir + "/${name}") else readFile (dir + "/${name}")) (readDir dir)));
@@ -113,8 +166,14 @@ fn reads_that_only_evaluation_could_work_out() {
         ),
     ] {
         Project::both(|project| {
-            project.write("name", "d/deep/v").write("d/deep/v", "1").write("d/deep/other", "");
-            project.write("beside.nix", r#"file: builtins.readFile (dirOf file + "/v")"#);
+            project
+                .write("name", "d/deep/v")
+                .write("d/deep/v", "1")
+                .write("d/deep/other", "");
+            project.write(
+                "beside.nix",
+                r#"file: builtins.readFile (dirOf file + "/v")"#,
+            );
             let terminal = &mut project.open(&format!("V = with builtins; {expression};"), "1");
             project.notices(terminal, edit, value);
         });
@@ -126,11 +185,19 @@ fn what_a_library_reads_from_a_folder_that_it_is_handed() {
     Project::both(|project| {
         let library = r#"dir: with builtins; readFile (dir + "/${concatStringsSep "." [ "Cargo" "lock" ]}") + readFile (dir + "/own.conf")
             + toString (pathExists (dir + "/rust-toolchain.toml"))"#;
-        let path = project.write("../library.nix", library).sh("nix-store --add ../library.nix").ok();
+        let path = project
+            .write("../library.nix", library)
+            .sh("nix-store --add ../library.nix")
+            .ok();
         project.edit("mkdir -p app/src; printf 1 >app/Cargo.lock; printf a >app/own.conf; echo >app/src/main.rs");
-        let input = format!(r#"inputs.library = {{ url = "path:{}/lib"; flake = false; }};"#, project.root.display());
+        let input = format!(
+            r#"inputs.library = {{ url = "path:{}/lib"; flake = false; }};"#,
+            project.root.display()
+        );
         if project.is_flake {
-            project.write("../lib/default.nix", library).flake_with_inputs(&input, "V = import inputs.library ./app;");
+            project
+                .write("../lib/default.nix", library)
+                .flake_with_inputs(&input, "V = import inputs.library ./app;");
         } else {
             project.shell_nix(&format!("V = import {path} ./app;"));
         }
@@ -185,7 +252,9 @@ fn a_file_that_git_add_makes_visible() {
     terminal.prompt().hit();
     project.notices(terminal, "git add flag", "1");
 
-    project.flake_nix("V = import ./new.nix;").write("new.nix", r#""new""#);
+    project
+        .flake_nix("V = import ./new.nix;")
+        .write("new.nix", r#""new""#);
     terminal.prompt().miss().has("NIX_DIRENV_DID_FALLBACK", "1");
     terminal.prompt().quiet();
     project.notices(terminal, "git add new.nix", "new");
@@ -198,10 +267,15 @@ fn the_revision_only_where_it_reaches_the_shell() {
     project.ignores(terminal, "git add -A; git commit -qm one");
     project.ignores(terminal, "git commit -qm two --allow-empty");
 
-    let terminal = &mut project.write("README", "").open(r#"V = self.rev or "unclean";"#, "unclean");
+    let terminal = &mut project
+        .write("README", "")
+        .open(r#"V = self.rev or "unclean";"#, "unclean");
     for commit in ["git commit -qam three", "git commit -qm four --allow-empty"] {
         project.sh(commit).ok();
-        terminal.prompt().miss().has("V", &project.sh("git rev-parse HEAD").ok());
+        terminal
+            .prompt()
+            .miss()
+            .has("V", &project.sh("git rev-parse HEAD").ok());
         project.load().hit();
     }
     project.notices(terminal, "echo edit >README", "unclean");
@@ -210,19 +284,41 @@ fn the_revision_only_where_it_reaches_the_shell() {
 #[test]
 fn what_impure_evaluation_sees() {
     Project::both(|project| {
-        let line = if project.is_flake { "use flake --impure" } else { "use nix" };
+        let line = if project.is_flake {
+            "use flake --impure"
+        } else {
+            "use nix"
+        };
         project.envrc(line);
         project.shell(r#"V = with builtins; getEnv "A" + toString (map getEnv [ "B" ]);"#);
         project.with("A", "1").load().miss().has("V", "1");
         project.with("A", "1").with("UNRELATED", "x").load().hit();
-        project.with("A", "1").with("B", "2").load().miss().has("V", "12").says("the variable B was set");
+        project
+            .with("A", "1")
+            .with("B", "2")
+            .load()
+            .miss()
+            .has("V", "12")
+            .says("the variable B was set");
         project.with("A", "1").load().hit().has("V", "1");
-        project.with("A", "1").with("NIXPKGS_ALLOW_UNFREE", "1").load().miss();
+        project
+            .with("A", "1")
+            .with("NIXPKGS_ALLOW_UNFREE", "1")
+            .load()
+            .miss();
 
         let terminal = &mut project.terminal();
         terminal.prompt().miss();
-        project.notices(terminal, "mkdir -p ~/.config/nixpkgs/overlays; echo {} >~/.config/nixpkgs/config.nix", "");
-        project.notices(terminal, "echo 'a: b: {}' >~/.config/nixpkgs/overlays/mine.nix", "");
+        project.notices(
+            terminal,
+            "mkdir -p ~/.config/nixpkgs/overlays; echo {} >~/.config/nixpkgs/config.nix",
+            "",
+        );
+        project.notices(
+            terminal,
+            "echo 'a: b: {}' >~/.config/nixpkgs/overlays/mine.nix",
+            "",
+        );
         project.notices(terminal, "echo '# a comment' >>.envrc; direnv allow", "");
     });
 }
@@ -230,9 +326,17 @@ fn what_impure_evaluation_sees() {
 #[test]
 fn an_edit_that_keeps_size_and_mtime() {
     Project::both(|project| {
-        project.write("v", "1").shell("V = builtins.readFile ./v;").load().miss();
+        project
+            .write("v", "1")
+            .shell("V = builtins.readFile ./v;")
+            .load()
+            .miss();
         project.load().hit();
-        project.edit("cp -p v ../old; printf 2 >v; touch -r ../old v").load().miss().has("V", "2");
+        project
+            .edit("cp -p v ../old; printf 2 >v; touch -r ../old v")
+            .load()
+            .miss()
+            .has("V", "2");
     });
 }
 
@@ -242,37 +346,52 @@ fn an_edit_while_nix_is_evaluating() {
         project.write("v", "1").shell("V = builtins.readFile ./v;");
         project.around_evaluation(r#"rm "$ROOT/nix/around"; real "$@"; printf 2 >v; exit"#);
         let terminal = &mut project.terminal();
-        terminal.prompt().miss().has("V", "1").says("v changed while Nix was evaluating");
+        terminal
+            .prompt()
+            .miss()
+            .has("V", "1")
+            .says("v changed while Nix was evaluating");
         terminal.prompt().miss().has("V", "2");
         terminal.prompt().quiet();
 
         // There and back again, so that only Nix saw it.
-        project
-            .write("v", "3")
-            .around_evaluation(r#"rm "$ROOT/nix/around"; printf 4 >v; real "$@"; printf 3 >v; exit"#);
+        project.write("v", "3").around_evaluation(
+            r#"rm "$ROOT/nix/around"; printf 4 >v; real "$@"; printf 3 >v; exit"#,
+        );
         project.load().miss().has("V", "4");
         project.load().miss().has("V", "3");
 
         project.write("v", "5").around_evaluation("touch v");
-        assert_eq!((0..4).map(|_| terminal.prompt().has("V", "5").evaluations).sum::<usize>(), 2);
+        assert_eq!(
+            (0..4)
+                .map(|_| terminal.prompt().has("V", "5").evaluations)
+                .sum::<usize>(),
+            2
+        );
     });
 }
 
 #[test]
 fn a_second_edit_in_the_second_of_a_load() {
     let project = Project::nix();
-    let terminal = &mut project.write("v", "0").open("V = builtins.readFile ./v;", "0");
+    let terminal = &mut project
+        .write("v", "0")
+        .open("V = builtins.readFile ./v;", "0");
     project.write("v", "1").load().miss();
     for value in ["0", "1", "0", "1", "0"] {
         project.write("v", value);
-        eventually("the open shell has the edit", || terminal.hasty_prompt().var("V") == value);
+        eventually("the open shell has the edit", || {
+            terminal.hasty_prompt().var("V") == value
+        });
     }
 }
 
 #[test]
 fn with_nixs_evaluation_cache_warm() {
     let project = Project::flake();
-    project.write("v.nix", r#""1""#).shell("V = import ./v.nix;");
+    project
+        .write("v.nix", r#""1""#)
+        .shell("V = import ./v.nix;");
     let warm = format!("{NIX} print-dev-env >/dev/null");
     project.edit(&format!("{warm}; git add -A; git commit -qm clean; {warm}"));
     let terminal = &mut project.terminal();
@@ -283,7 +402,9 @@ fn with_nixs_evaluation_cache_warm() {
 #[test]
 fn the_watches_outlast_a_failure() {
     Project::both(|project| {
-        project.write("a.nix", "import ./b.nix").write("b.nix", "syntax ) error");
+        project
+            .write("a.nix", "import ./b.nix")
+            .write("b.nix", "syntax ) error");
         let terminal = &mut project.shell("V = import ./a.nix;").terminal();
         terminal.prompt().miss().lacks("V").says("syntax error");
         terminal.prompt().quiet();
@@ -297,19 +418,32 @@ fn the_watches_outlast_a_failure() {
 fn a_file_in_a_submodule() {
     let user = Sandbox::new();
     user.cd("../module").write("v.nix", r#""1""#).commit();
-    user.flake_nix("V = import ./module/v.nix;").commit().sh("git submodule -q add ../module").ok();
+    user.flake_nix("V = import ./module/v.nix;")
+        .commit()
+        .sh("git submodule -q add ../module")
+        .ok();
     user.sh(&format!("{NIX} flake lock")).ok();
-    user.envrc("use flake '.?submodules=1'").commit().load().miss().has("V", "1");
+    user.envrc("use flake '.?submodules=1'")
+        .commit()
+        .load()
+        .miss()
+        .has("V", "1");
     user.load().hit();
     user.cd("../module").write("v.nix", r#""2""#).commit();
     user.sh("git -C module pull -q origin main").ok();
     user.commit().load().miss().has("V", "2");
 
     if user.nix_is_at_least(27) {
-        user.flake_with_inputs("inputs.self.submodules = true;", "V = import ./module/v.nix;");
+        user.flake_with_inputs(
+            "inputs.self.submodules = true;",
+            "V = import ./module/v.nix;",
+        );
         user.envrc("use flake").commit().load().miss().has("V", "2");
         user.write("module/v.nix", r#""3""#).load().miss();
-        user.cd("module").commit().sh("git push -q origin HEAD:pushed").ok();
+        user.cd("module")
+            .commit()
+            .sh("git push -q origin HEAD:pushed")
+            .ok();
         user.load().miss();
         user.commit().load().has("V", "3");
     }

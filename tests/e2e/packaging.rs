@@ -13,9 +13,11 @@ const STAND_IN: &str = "--override-input nixpkgs \"path:$ROOT/nixpkgs\"";
 fn with_checkout() -> Sandbox {
     let user = Sandbox::new();
     let user = user.with("REPOSITORY", REPOSITORY);
-    user.sh("mkdir \"$ROOT/checkout\" && cd \"$REPOSITORY\" && cp -R Cargo.toml flake.nix \
-             flake.lock home-manager nix nixos-module template \"$ROOT/checkout\"")
-        .ok();
+    user.sh(
+        "mkdir \"$ROOT/checkout\" && cd \"$REPOSITORY\" && cp -R Cargo.toml flake.nix \
+             flake.lock home-manager nix nixos-module template \"$ROOT/checkout\"",
+    )
+    .ok();
     user
 }
 
@@ -29,7 +31,9 @@ enum Build {
 /// Runs the package's own install commands in a Nix build, on the binary under test. The user is left
 /// with no other shim, no `nixkeep` on PATH, and the package in `$ROOT/package`.
 fn with_package(build: Build) -> Sandbox {
-    let user = with_checkout().with("BINARY", NIXKEEP).with("BUILD", &format!("{build:?}"));
+    let user = with_checkout()
+        .with("BINARY", NIXKEEP)
+        .with("BUILD", &format!("{build:?}"));
     user.write(
         user.root.join("package.nix"),
         r#"
@@ -46,7 +50,8 @@ fn with_package(build: Build) -> Sandbox {
           '';
         }"#,
     );
-    user.sh("nix-build \"$ROOT/package.nix\" -o \"$ROOT/package\"").ok();
+    user.sh("nix-build \"$ROOT/package.nix\" -o \"$ROOT/package\"")
+        .ok();
     fs::remove_file(user.root.join("bin/nixkeep")).unwrap();
     fs::remove_file(user.home(".config/direnv/lib/nixkeep.sh")).unwrap();
     user.shell_nix("GREETING = \"hi\";").envrc("use nix");
@@ -56,7 +61,9 @@ fn with_package(build: Build) -> Sandbox {
 /// The value of a Nix expression whose paths start at `$ROOT`.
 fn evaluate(user: &Sandbox, expression: &str) -> Value {
     let user = user.cd(&user.root).with("EXPRESSION", expression);
-    let json = user.sh("nix-instantiate --eval --strict --json -E \"$EXPRESSION\"").ok();
+    let json = user
+        .sh("nix-instantiate --eval --strict --json -E \"$EXPRESSION\"")
+        .ok();
     serde_json::from_str(&json).unwrap()
 }
 
@@ -67,17 +74,26 @@ fn configure(user: &Sandbox, settings: &str) {
          background = false; manualReload = false; generations = 5; }} // {{ {settings} }})"
     );
     let library = evaluate(user, &expression);
-    user.write(user.home(".config/direnv/lib/nixkeep.sh"), library.as_str().unwrap());
+    user.write(
+        user.home(".config/direnv/lib/nixkeep.sh"),
+        library.as_str().unwrap(),
+    );
 }
 
 #[test]
 fn a_project_made_from_the_template_loads() {
     let user = with_checkout();
     // The stand-in goes into both lock files, so that the template's .envrc runs as it is.
-    user.sh(&format!("{NIX} flake lock \"path:$ROOT/checkout\" {STAND_IN}")).ok();
-    user.sh(&format!("{NIX} flake new -t \"path:$ROOT/checkout\" fresh")).ok();
+    user.sh(&format!(
+        "{NIX} flake lock \"path:$ROOT/checkout\" {STAND_IN}"
+    ))
+    .ok();
+    user.sh(&format!("{NIX} flake new -t \"path:$ROOT/checkout\" fresh"))
+        .ok();
     let project = user.cd("fresh");
-    project.sh(&format!("{NIX} flake lock {STAND_IN} && direnv allow")).ok();
+    project
+        .sh(&format!("{NIX} flake lock {STAND_IN} && direnv allow"))
+        .ok();
 
     project.load().miss();
     assert_eq!(project.exec("hello").ok(), "hello 2.12");
@@ -87,9 +103,18 @@ fn a_project_made_from_the_template_loads() {
 #[test]
 fn the_lock_file_pins_the_input_that_the_flake_names() {
     let user = with_checkout();
-    let lock = evaluate(&user, "builtins.fromJSON (builtins.readFile ./checkout/flake.lock)");
+    let lock = evaluate(
+        &user,
+        "builtins.fromJSON (builtins.readFile ./checkout/flake.lock)",
+    );
     let part = |name: &str| lock["nodes"]["nixpkgs"]["original"][name].as_str().unwrap();
-    let url = format!("{}:{}/{}/{}", part("type"), part("owner"), part("repo"), part("ref"));
+    let url = format!(
+        "{}:{}/{}/{}",
+        part("type"),
+        part("owner"),
+        part("repo"),
+        part("ref")
+    );
 
     let inputs = evaluate(&user, "(import ./checkout/flake.nix).inputs");
     assert_eq!(inputs, json!({ "nixpkgs": { "url": url } }));
@@ -99,7 +124,8 @@ fn the_lock_file_pins_the_input_that_the_flake_names() {
 fn the_package_stands_in_for_nix_direnv() {
     let user = with_package(Build::Cross);
     // What both direnv modules do with `programs.direnv.nix-direnv.package`.
-    user.sh("ln -s \"$ROOT/package/share/nix-direnv/direnvrc\" ~/.config/direnv/lib/other.sh").ok();
+    user.sh("ln -s \"$ROOT/package/share/nix-direnv/direnvrc\" ~/.config/direnv/lib/other.sh")
+        .ok();
 
     user.load().miss().has("GREETING", "hi");
     user.load().hit().has("GREETING", "hi");
@@ -110,7 +136,8 @@ fn the_package_falls_back_on_its_own_nix() {
     let user = with_package(Build::Cross);
     configure(&user, "");
     // direnv needs bash, and the sandbox's logging `nix` needs the other two.
-    user.sh("mkdir \"$ROOT/no-nix\" && ln -s $(type -P bash sed tr) \"$ROOT/no-nix\"").ok();
+    user.sh("mkdir \"$ROOT/no-nix\" && ln -s $(type -P bash sed tr) \"$ROOT/no-nix\"")
+        .ok();
     user.envrc("PATH=$ROOT/no-nix\nuse nix");
 
     user.load().miss().has("GREETING", "hi");
@@ -122,7 +149,10 @@ fn the_package_has_completions_and_a_man_page() {
     for (file, mark) in [
         ("bash-completion/completions/nixkeep.bash", "complete -F"),
         ("zsh/site-functions/_nixkeep", "#compdef nixkeep"),
-        ("fish/vendor_completions.d/nixkeep.fish", "complete -c nixkeep"),
+        (
+            "fish/vendor_completions.d/nixkeep.fish",
+            "complete -c nixkeep",
+        ),
         ("man/man1/nixkeep.1", ".TH"),
         ("nixkeep/direnvrc", "/bin/nixkeep\n"),
     ] {
@@ -137,8 +167,13 @@ fn the_modules_settings_yield_to_the_users_and_stay_out_of_the_shell() {
     configure(&user, "background = true; generations = 9;");
     user.envrc("export SEEN=\"$NIXKEEP_BACKGROUND $NIXKEEP_GENERATIONS\"");
 
-    user.load().has("SEEN", "1 9").lacks("NIXKEEP_BACKGROUND").lacks("NIXKEEP_GENERATIONS");
-    let own = user.with("NIXKEEP_BACKGROUND", "0").with("NIXKEEP_GENERATIONS", "2");
+    user.load()
+        .has("SEEN", "1 9")
+        .lacks("NIXKEEP_BACKGROUND")
+        .lacks("NIXKEEP_GENERATIONS");
+    let own = user
+        .with("NIXKEEP_BACKGROUND", "0")
+        .with("NIXKEEP_GENERATIONS", "2");
     own.load().has("SEEN", "0 2");
 }
 

@@ -31,7 +31,11 @@ fn the_most_recently_used_generations_are_kept() {
     assert_eq!(project.generations(), 5);
     load("1").hit();
     load("2").miss();
-    project.write("v", "7").with("NIXKEEP_GENERATIONS", "2").load().miss();
+    project
+        .write("v", "7")
+        .with("NIXKEEP_GENERATIONS", "2")
+        .load()
+        .miss();
     assert_eq!(project.generations(), 2);
     project
         .write("v", "8")
@@ -44,14 +48,19 @@ fn the_most_recently_used_generations_are_kept() {
 #[test]
 fn requests_that_are_no_longer_made_age_out() {
     let project = Project::nix();
-    project.write("shell.nix", "{ v }: (import <nixpkgs> { }).mkShell { V = v; }");
+    project.write(
+        "shell.nix",
+        "{ v }: (import <nixpkgs> { }).mkShell { V = v; }",
+    );
     let load = |value: usize| project.envrc(&format!("use nix --argstr v {value}")).load();
     for value in 0..8 {
         load(value).miss();
     }
     assert_eq!(project.generations(), 5);
     load(5).hit().has("V", "5");
-    project.sh("find .direnv -name manifest.json -exec touch -t 202001010000 {} +").ok();
+    project
+        .sh("find .direnv -name manifest.json -exec touch -t 202001010000 {} +")
+        .ok();
     load(9).miss();
     assert_eq!(project.generations(), 1);
 }
@@ -62,22 +71,39 @@ fn git_rewriting_the_same_bytes() {
         project.write("v.nix", r#""1""#);
         let terminal = &mut project.open("V = import ./v.nix;", "1");
         project.commit();
-        let change = format!("for f in {} v.nix .envrc; do echo '# x' >>$f; done", project.entry());
+        let change = format!(
+            "for f in {} v.nix .envrc; do echo '# x' >>$f; done",
+            project.entry()
+        );
         project.ignores(terminal, &format!("{change}; git stash -q"));
-        project
-            .ignores(terminal, &format!("git checkout -qb other; {change}; git commit -qam x; git checkout -q main"));
-        project.ignores(terminal, "git checkout -q other; git checkout -q main; touch v.nix");
+        project.ignores(
+            terminal,
+            &format!("git checkout -qb other; {change}; git commit -qam x; git checkout -q main"),
+        );
+        project.ignores(
+            terminal,
+            "git checkout -q other; git checkout -q main; touch v.nix",
+        );
     });
 }
 
 #[test]
 fn a_new_worktree_adopts_the_generation_and_outlives_the_first() {
     let project = Project::flake();
-    project.shell(r#"V = "1"; packages = [ pkgs.hello ];"#).load().miss();
-    project.commit().sh("git worktree add -q ../second && git clone -q . ../unrelated").ok();
+    project
+        .shell(r#"V = "1"; packages = [ pkgs.hello ];"#)
+        .load()
+        .miss();
+    project
+        .commit()
+        .sh("git worktree add -q ../second && git clone -q . ../unrelated")
+        .ok();
     let second = project.cd("../second");
     second.sh("direnv allow").ok();
-    second.load().no_evaluation().has("out", &format!("{}/outputs/out", second.dir.display()));
+    second
+        .load()
+        .no_evaluation()
+        .has("out", &format!("{}/outputs/out", second.dir.display()));
 
     let unrelated = project.cd("../unrelated");
     unrelated.sh("direnv allow").ok();
@@ -89,7 +115,11 @@ fn a_new_worktree_adopts_the_generation_and_outlives_the_first() {
 
 #[test]
 fn edits_to_the_source_under_development() {
-    for source in ["./.", "./src", "builtins.path { path = ./src; filter = _: _: true; }"] {
+    for source in [
+        "./.",
+        "./src",
+        "builtins.path { path = ./src; filter = _: _: true; }",
+    ] {
         Project::both(|project| {
             project.write("src/main.c", "");
             let terminal = &mut project.open(&format!(r#"V = "1"; src = {source};"#), "1");
@@ -118,7 +148,9 @@ fn two_terminals_go_quiet() {
         for (edit, evaluations) in [("true", 0), ("printf 2 >v", 1), ("touch .envrc", 1)] {
             let before = project.edit(edit).evaluations();
             for _ in 0..2 {
-                terminals.iter_mut().for_each(|terminal| drop(terminal.prompt()));
+                terminals
+                    .iter_mut()
+                    .for_each(|terminal| drop(terminal.prompt()));
             }
             for terminal in &mut terminals {
                 terminal.prompt().quiet();
@@ -131,8 +163,13 @@ fn two_terminals_go_quiet() {
 #[test]
 fn terminals_with_different_variables_do_not_fight() {
     let project = Project::nix();
-    let user = project.shell(r#"V = builtins.getEnv "WHO";"#).with("NIXKEEP_GENERATIONS", "1");
-    let (a, b) = (&mut user.with("WHO", "a").terminal(), &mut user.with("WHO", "b").terminal());
+    let user = project
+        .shell(r#"V = builtins.getEnv "WHO";"#)
+        .with("NIXKEEP_GENERATIONS", "1");
+    let (a, b) = (
+        &mut user.with("WHO", "a").terminal(),
+        &mut user.with("WHO", "b").terminal(),
+    );
     a.prompt().miss();
     b.prompt().miss();
     a.prompt().quiet().has("V", "a");

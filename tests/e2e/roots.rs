@@ -9,7 +9,12 @@ const GO_OFFLINE: &str = "rm -rf ../origin* ~/.cache/nix";
 fn a_flake_evaluates_offline_and_unused_inputs_are_never_fetched() {
     let project = Project::flake();
     let root = project.root.display();
-    project.cd("../origin-git").write("v", "g").commit().write("../origin-path/v", "p").write("../dead/v", "d");
+    project
+        .cd("../origin-git")
+        .write("v", "g")
+        .commit()
+        .write("../origin-path/v", "p")
+        .write("../dead/v", "d");
     let inputs = format!(
         r#"inputs.g = {{ url = "git+file://{root}/origin-git"; flake = false; }};
            inputs.p = {{ url = "path:{root}/origin-path"; flake = false; }};
@@ -21,13 +26,25 @@ fn a_flake_evaluates_offline_and_unused_inputs_are_never_fetched() {
             &format!(r#"V = with builtins; readFile "${{inputs.g}}/v" + readFile "${{inputs.p}}/v" + "{extra}";"#),
         )
     };
-    shell("").commit().sh(&format!("{NIX} flake lock && rm -r ../dead")).ok();
-    project.commit().collect_garbage().load().miss().has("V", "gp");
+    shell("")
+        .commit()
+        .sh(&format!("{NIX} flake lock && rm -r ../dead"))
+        .ok();
+    project
+        .commit()
+        .collect_garbage()
+        .load()
+        .miss()
+        .has("V", "gp");
 
     project.sh(&format!("{GO_OFFLINE} ../nixpkgs")).ok();
     project.collect_garbage().load().hit();
     for round in ["1", "2"] {
-        shell(round).with("NIXKEEP_GENERATIONS", "1").load().miss().has("V", &format!("gp{round}"));
+        shell(round)
+            .with("NIXKEEP_GENERATIONS", "1")
+            .load()
+            .miss()
+            .has("V", &format!("gp{round}"));
         project.collect_garbage();
     }
 }
@@ -37,16 +54,27 @@ fn many_inputs_share_one_root() {
     let project = Project::flake();
     let input = |number: usize| {
         project.write(format!("../origin{number}/v"), number.to_string());
-        format!(r#"inputs.i{number} = {{ url = "path:{}/origin{number}"; flake = false; }};"#, project.root.display())
+        format!(
+            r#"inputs.i{number} = {{ url = "path:{}/origin{number}"; flake = false; }};"#,
+            project.root.display()
+        )
     };
     let inputs: String = (0..20).map(input).collect();
     let shell = |number: usize| {
-        project.flake_with_inputs(&inputs, &format!(r#"V = builtins.readFile "${{inputs.i{number}}}/v";"#))
+        project.flake_with_inputs(
+            &inputs,
+            &format!(r#"V = builtins.readFile "${{inputs.i{number}}}/v";"#),
+        )
     };
     shell(0).commit().load().miss();
     project.sh(GO_OFFLINE).ok();
     for number in [7, 19] {
-        shell(number).collect_garbage().with("NIXKEEP_GENERATIONS", "1").load().miss().has("V", &number.to_string());
+        shell(number)
+            .collect_garbage()
+            .with("NIXKEEP_GENERATIONS", "1")
+            .load()
+            .miss()
+            .has("V", &number.to_string());
         assert_eq!(project.find(".direnv -type l").len(), 2);
     }
 }
@@ -54,25 +82,47 @@ fn many_inputs_share_one_root() {
 #[test]
 fn an_overridden_input_is_rooted() {
     let project = Project::flake();
-    project.shell(r#"V = "1";"#).sh("cp -R ../nixpkgs ../other; echo >../other/marker").ok();
-    project.envrc("use flake . --override-input nixpkgs \"path:$ROOT/other\"").load().miss();
-    assert_eq!(project.collect_garbage().find("../store -name marker").len(), 1);
+    project
+        .shell(r#"V = "1";"#)
+        .sh("cp -R ../nixpkgs ../other; echo >../other/marker")
+        .ok();
+    project
+        .envrc("use flake . --override-input nixpkgs \"path:$ROOT/other\"")
+        .load()
+        .miss();
+    assert_eq!(
+        project
+            .collect_garbage()
+            .find("../store -name marker")
+            .len(),
+        1
+    );
 }
 
 #[test]
 fn pinned_sources_evaluate_offline() {
     let project = Project::nix();
     let root = project.root.display();
-    project.write("../origin/default.nix", r#""t""#).write("../origin-read/v", "r");
-    project.sh("cd ..; tar czf origin.tar.gz origin; tar czf origin-read.tar.gz origin-read").ok();
-    let hash = |dir: &str| project.sh(&format!("nix-hash --type sha256 --base32 ../{dir}")).ok();
+    project
+        .write("../origin/default.nix", r#""t""#)
+        .write("../origin-read/v", "r");
+    project
+        .sh("cd ..; tar czf origin.tar.gz origin; tar czf origin-read.tar.gz origin-read")
+        .ok();
+    let hash = |dir: &str| {
+        project
+            .sh(&format!("nix-hash --type sha256 --base32 ../{dir}"))
+            .ok()
+    };
     let pins = serde_json::json!({
         "imported": { "url": format!("file://{root}/origin.tar.gz"), "sha256": hash("origin") },
         "read": { "url": format!("file://{root}/origin-read.tar.gz"), "sha256": hash("origin-read") },
     });
     let git = project.cd("../origin-git");
     let (hash, rev) = (
-        git.write("v", "g").sh("nix hash path --extra-experimental-features nix-command .").ok(),
+        git.write("v", "g")
+            .sh("nix hash path --extra-experimental-features nix-command .")
+            .ok(),
         git.commit().sh("git rev-parse HEAD").ok(),
     );
     let shell = |extra: &str| {
@@ -86,11 +136,17 @@ fn pinned_sources_evaluate_offline() {
     shell("").load().miss().has("V", "trg");
 
     // From 2.26, Nix opens a local repository even when it has the commit, so that origin stays.
-    project.sh("rm -rf ../origin ../origin-read ../*.tar.gz").ok();
+    project
+        .sh("rm -rf ../origin ../origin-read ../*.tar.gz")
+        .ok();
     for round in ["1", "2"] {
         project.collect_garbage();
         assert_eq!(project.find("../store -name v").len(), 2);
-        shell(round).with("NIXKEEP_GENERATIONS", "1").load().miss().has("V", &format!("trg{round}"));
+        shell(round)
+            .with("NIXKEEP_GENERATIONS", "1")
+            .load()
+            .miss()
+            .has("V", &format!("trg{round}"));
     }
 }
 
@@ -99,11 +155,18 @@ fn old_generations_do_not_pin_a_copy_of_the_project_each() {
     for (source, copies) in [("", 0), ("src = ./.;", 1)] {
         let project = Project::flake();
         project.write("large", vec![b'x'; 2 << 20]);
-        let shell = |round: usize| project.shell(&format!(r#"V = "{round}"; packages = [ pkgs.hello ]; {source}"#));
+        let shell = |round: usize| {
+            project.shell(&format!(
+                r#"V = "{round}"; packages = [ pkgs.hello ]; {source}"#
+            ))
+        };
         for round in 0..3 {
             shell(round).load().miss();
         }
-        assert_eq!(project.collect_garbage().find("../store -name large").len(), copies);
+        assert_eq!(
+            project.collect_garbage().find("../store -name large").len(),
+            copies
+        );
         project.shell(r#"V = "other";"#).load().miss();
         shell(0).collect_garbage().load().hit().has("V", "0");
         assert_eq!(project.exec("hello").ok(), "hello 2.12");
@@ -114,7 +177,9 @@ fn old_generations_do_not_pin_a_copy_of_the_project_each() {
 fn a_hit_keeps_the_roots_young_and_wakes_nobody() {
     let project = Project::flake();
     let terminal = &mut project.open(r#"V = "1";"#, "1");
-    project.sh("find .direnv -type l -exec touch -h -t 202001010000 {} +").ok();
+    project
+        .sh("find .direnv -type l -exec touch -h -t 202001010000 {} +")
+        .ok();
     assert_eq!(project.find(".direnv -type l -mtime +1").len(), 2);
     project.load().hit();
     assert_eq!(project.find(".direnv -type l -mtime +1").len(), 0);
@@ -128,16 +193,28 @@ fn a_hit_keeps_the_roots_young_and_wakes_nobody() {
 #[test]
 fn works_through_a_nix_daemon() {
     let project = Project::flake();
-    let mut daemon = project.command("nix-daemon").stderr(std::process::Stdio::null()).spawn().unwrap();
-    eventually("the daemon listens", || project.root.join("nix/state/daemon-socket/socket").exists());
-    let client = project.shell("packages = [ pkgs.hello ];").with("NIX_REMOTE", "daemon");
+    let mut daemon = project
+        .command("nix-daemon")
+        .stderr(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    eventually("the daemon listens", || {
+        project.root.join("nix/state/daemon-socket/socket").exists()
+    });
+    let client = project
+        .shell("packages = [ pkgs.hello ];")
+        .with("NIX_REMOTE", "daemon");
     let (miss, hit) = (client.load(), client.collect_garbage().load());
     project.shell(r#"broken = pkgs.runCommand "broken" { } "echo last words; exit 1";"#);
     let failure = client.load();
     daemon.kill().unwrap();
     daemon.wait().unwrap();
 
-    assert!(miss.miss().says("Renewed cache").stderr.lines().count() < 14, "{}", miss.stderr);
+    assert!(
+        miss.miss().says("Renewed cache").stderr.lines().count() < 14,
+        "{}",
+        miss.stderr
+    );
     hit.hit();
     failure.says("last words").says("falling back");
 }

@@ -8,7 +8,10 @@ impl<'a> Tmux<'a> {
     fn start(user: &'a Sandbox, shell: &str) -> Self {
         which("tmux");
         which(shell);
-        user.write(user.home(".bashrc"), "eval \"$(direnv hook bash)\"; source <(nixkeep completions bash)");
+        user.write(
+            user.home(".bashrc"),
+            "eval \"$(direnv hook bash)\"; source <(nixkeep completions bash)",
+        );
         user.write(
             user.home(".zshrc"),
             "eval \"$(direnv hook zsh)\"; autoload compinit; compinit -u; source <(nixkeep completions zsh)",
@@ -17,16 +20,28 @@ impl<'a> Tmux<'a> {
             user.home(".config/fish/config.fish"),
             "direnv hook fish | source; nixkeep completions fish | source",
         );
-        user.write(user.home(".zshenv"), "[[ -z $ZSH_MODULES ]] || module_path=($ZSH_MODULES)");
+        user.write(
+            user.home(".zshenv"),
+            "[[ -z $ZSH_MODULES ]] || module_path=($ZSH_MODULES)",
+        );
         // Without this, fish starts a job that reads every man page.
-        user.write(user.home(".local/share/fish/generated_completions/.keep"), "");
+        user.write(
+            user.home(".local/share/fish/generated_completions/.keep"),
+            "",
+        );
         let tmux = Self(user);
-        tmux.run(&format!("new-session -d -x 100 -y 50 -c \"$ROOT\" 'exec {shell} -i'"));
+        tmux.run(&format!(
+            "new-session -d -x 100 -y 50 -c \"$ROOT\" 'exec {shell} -i'"
+        ));
         tmux
     }
 
     fn run(&self, arguments: &str) -> String {
-        self.0.sh(&format!("tmux -u -f /dev/null -S \"$ROOT/tmux\" {arguments}")).ok()
+        self.0
+            .sh(&format!(
+                "tmux -u -f /dev/null -S \"$ROOT/tmux\" {arguments}"
+            ))
+            .ok()
     }
 
     fn screen(&self) -> String {
@@ -35,7 +50,9 @@ impl<'a> Tmux<'a> {
 
     #[track_caller]
     fn expect(&self, text: &str) -> String {
-        eventually(&format!("the screen shows {text:?}"), || self.screen().contains(text));
+        eventually(&format!("the screen shows {text:?}"), || {
+            self.screen().contains(text)
+        });
         self.screen()
     }
 
@@ -57,7 +74,9 @@ impl Drop for Tmux<'_> {
 
 fn story(shell: &str) {
     let project = Project::flake();
-    project.write("v", "one").shell("V = builtins.readFile ./v; packages = [ pkgs.hello ];");
+    project
+        .write("v", "one")
+        .shell("V = builtins.readFile ./v; packages = [ pkgs.hello ];");
     let tmux = Tmux::start(&project, shell);
     tmux.enter("cd project", "Renewed cache");
     tmux.enter("echo in=$V:; hello", "hello 2.12");
@@ -90,21 +109,31 @@ fn in_fish() {
 #[test]
 fn progress_shows_while_a_build_runs_and_then_clears() {
     let project = Project::nix();
-    let build = "echo compiling away; until [ -e ${toString ../go} ]; do sleep 0.05; done; touch $out";
-    project.shell(&format!(r#"slow = pkgs.runCommand "slow" {{ }} (builtins.trace "a trace" "{build}");"#));
+    let build =
+        "echo compiling away; until [ -e ${toString ../go} ]; do sleep 0.05; done; touch $out";
+    project.shell(&format!(
+        r#"slow = pkgs.runCommand "slow" {{ }} (builtins.trace "a trace" "{build}");"#
+    ));
     let tmux = Tmux::start(&project, "bash");
-    assert!(tmux.enter("cd project", "slow> compiling away").contains("building, 0/"));
+    assert!(
+        tmux.enter("cd project", "slow> compiling away")
+            .contains("building, 0/")
+    );
     project.write("../go", "");
     let screen = tmux.expect("direnv: export");
     assert!(
-        screen.contains("trace: a trace") && !screen.contains("compiling") && !screen.contains("built"),
+        screen.contains("trace: a trace")
+            && !screen.contains("compiling")
+            && !screen.contains("built"),
         "{screen}"
     );
 
     project.shell(r#"broken = pkgs.runCommand "broken" { } "echo last words; exit 3";"#);
     let screen = tmux.enter("direnv reload", "falling back");
     assert!(
-        screen.contains("exit code 3") && screen.contains("last words") && !screen.contains("evaluating file"),
+        screen.contains("exit code 3")
+            && screen.contains("last words")
+            && !screen.contains("evaluating file"),
         "{screen}"
     );
 }

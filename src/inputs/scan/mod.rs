@@ -97,7 +97,8 @@ pub struct Origin<'a> {
 pub fn scan(source: &[u8], origin: &Origin, findings: &mut Findings) -> bool {
     let text = String::from_utf8_lossy(source);
     let text = text.trim_start_matches('\u{feff}');
-    let parse = (text.len() <= MAX_PARSED_BYTES && !fallback::is_too_deep(text)).then(|| rnix::Root::parse(text));
+    let parse = (text.len() <= MAX_PARSED_BYTES && !fallback::is_too_deep(text))
+        .then(|| rnix::Root::parse(text));
     let parsed = parse.filter(|parse| parse.errors().is_empty());
     let is_whole = parsed.is_some_and(|parse| walk::walk(&parse.syntax(), origin, findings));
     if !is_whole {

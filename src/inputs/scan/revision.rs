@@ -6,8 +6,15 @@ use rnix::{SyntaxKind, SyntaxNode};
 
 use super::value::constant;
 
-const ATTRIBUTES: [&str; 7] =
-    ["rev", "shortRev", "revCount", "dirtyRev", "dirtyShortRev", "lastModified", "lastModifiedDate"];
+const ATTRIBUTES: [&str; 7] = [
+    "rev",
+    "shortRev",
+    "revCount",
+    "dirtyRev",
+    "dirtyShortRev",
+    "lastModified",
+    "lastModifiedDate",
+];
 /// A dirty tree has these as well, so asking for them tells nothing about that.
 const ALWAYS_THERE: [&str; 2] = ["lastModified", "lastModifiedDate"];
 
@@ -34,16 +41,27 @@ impl RevisionUses {
         let alternatives: Vec<SyntaxNode> = match node.kind() {
             SyntaxKind::NODE_SELECT => node.children().skip(2).collect(),
             SyntaxKind::NODE_HAS_ATTR => {
-                let mut above = node.ancestors().skip(1).skip_while(|node| node.kind() == SyntaxKind::NODE_PAREN);
-                let choice = above.next().filter(|node| node.kind() == SyntaxKind::NODE_IF_ELSE);
+                let mut above = node
+                    .ancestors()
+                    .skip(1)
+                    .skip_while(|node| node.kind() == SyntaxKind::NODE_PAREN);
+                let choice = above
+                    .next()
+                    .filter(|node| node.kind() == SyntaxKind::NODE_IF_ELSE);
                 self.untraceable |= choice.is_none();
-                choice.iter().flat_map(|choice| choice.children().skip(1)).collect()
+                choice
+                    .iter()
+                    .flat_map(|choice| choice.children().skip(1))
+                    .collect()
             }
             _ => vec![],
         };
         for alternative in alternatives {
-            let asks_again =
-                || ATTRIBUTES.iter().any(|name| alternative.text().to_string().contains(&format!(".{name}")));
+            let asks_again = || {
+                ATTRIBUTES
+                    .iter()
+                    .any(|name| alternative.text().to_string().contains(&format!(".{name}")))
+            };
             match constant(&alternative).filter(|text| !text.is_empty()) {
                 Some(text) => drop(self.stand_ins.insert(text)),
                 None => self.untraceable |= !asks_again(),
@@ -52,7 +70,9 @@ impl RevisionUses {
     }
 
     pub(super) fn guess(&mut self, text: &str) {
-        let named = ATTRIBUTES.into_iter().filter(|name| text.contains(&format!("self.{name}")));
+        let named = ATTRIBUTES
+            .into_iter()
+            .filter(|name| text.contains(&format!("self.{name}")));
         for name in named {
             self.attributes.insert(name.into());
             self.untraceable = true;

@@ -27,7 +27,10 @@ pub(super) struct Evaluator<'a> {
 }
 
 fn text(text: impl Into<String>) -> Value {
-    Value { text: text.into(), ..Value::default() }
+    Value {
+        text: text.into(),
+        ..Value::default()
+    }
 }
 
 fn unknown(name: Option<String>) -> Vec<Value> {
@@ -35,17 +38,32 @@ fn unknown(name: Option<String>) -> Vec<Value> {
 }
 
 fn folder(path: PathBuf) -> Value {
-    Value { base: Some(path), ..Value::default() }
+    Value {
+        base: Some(path),
+        ..Value::default()
+    }
 }
 
 /// An identifier, or a string with no interpolation.
 pub(super) fn name_of(node: &SyntaxNode) -> Option<String> {
-    if node.kind() == NODE_IDENT { Some(node.text().to_string()) } else { constant(node) }
+    if node.kind() == NODE_IDENT {
+        Some(node.text().to_string())
+    } else {
+        constant(node)
+    }
 }
 
 pub(super) fn constant(node: &SyntaxNode) -> Option<String> {
     let parts = ast::Str::cast(node.clone())?.normalized_parts().into_iter();
-    parts.map(|part| if let InterpolPart::Literal(text) = part { Some(text) } else { None }).collect()
+    parts
+        .map(|part| {
+            if let InterpolPart::Literal(text) = part {
+                Some(text)
+            } else {
+                None
+            }
+        })
+        .collect()
 }
 
 pub(super) fn unwrap_parens(mut node: SyntaxNode) -> SyntaxNode {
@@ -66,7 +84,8 @@ pub(super) fn last_name(node: &SyntaxNode) -> Option<String> {
 }
 
 pub(super) fn has_token(node: &SyntaxNode, kind: SyntaxKind) -> bool {
-    node.children_with_tokens().any(|child| child.kind() == kind)
+    node.children_with_tokens()
+        .any(|child| child.kind() == kind)
 }
 
 /// A function and its arguments, if `node` is a call or a pipe.
@@ -91,25 +110,47 @@ impl Value {
         if self.base.is_none() && self.text.is_empty() {
             return next.clone();
         }
-        let base = next.base.as_deref().map(Path::to_string_lossy).unwrap_or_default();
+        let base = next
+            .base
+            .as_deref()
+            .map(Path::to_string_lossy)
+            .unwrap_or_default();
         let mut text = format!("{}{base}{}", self.text, next.text);
         if text.len() > MAX_TEXT {
             text = text.chars().take(MAX_TEXT / 8).chain([WILD]).collect();
         }
-        Self { text, ..self.clone() }
+        Self {
+            text,
+            ..self.clone()
+        }
     }
 
     fn parent(self) -> Self {
         match self.text.rsplit_once('/') {
-            Some((rest, _)) => Self { text: rest.into(), ..self },
-            None => Self { base: self.base.as_deref().map(|base| base.parent().unwrap_or(base).into()), ..self },
+            Some((rest, _)) => Self {
+                text: rest.into(),
+                ..self
+            },
+            None => Self {
+                base: self
+                    .base
+                    .as_deref()
+                    .map(|base| base.parent().unwrap_or(base).into()),
+                ..self
+            },
         }
     }
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(origin: &'a Origin<'a>) -> Self {
-        Self { origin, scopes: HashMap::new(), known: HashMap::new(), depth: 0, gave_up: false }
+        Self {
+            origin,
+            scopes: HashMap::new(),
+            known: HashMap::new(),
+            depth: 0,
+            gave_up: false,
+        }
     }
 
     pub fn flake_dirs(&self) -> Vec<Value> {
@@ -138,33 +179,58 @@ impl<'a> Evaluator<'a> {
             return self.call(&function, &arguments);
         }
         Some(match node.kind() {
-            NODE_PAREN | NODE_WITH | NODE_ASSERT | NODE_LET_IN | NODE_INTERPOL => self.values(&node.last_child()?),
+            NODE_PAREN | NODE_WITH | NODE_ASSERT | NODE_LET_IN | NODE_INTERPOL => {
+                self.values(&node.last_child()?)
+            }
             NODE_IF_ELSE => self.either(node.children().skip(1)),
             NODE_BIN_OP if has_token(node, TOKEN_ADD) => {
-                let parts = summands(node).iter().map(|part| self.values(part)).collect();
+                let parts = summands(node)
+                    .iter()
+                    .map(|part| self.values(part))
+                    .collect();
                 concatenate(parts)
             }
             NODE_STRING => {
-                let parts = ast::Str::cast(node.clone())?.normalized_parts().into_iter().map(|part| match part {
-                    // Bytes that were not UTF-8 are lost, so they match anything.
-                    InterpolPart::Literal(literal) => vec![text(literal.replace(char::REPLACEMENT_CHARACTER, "\0"))],
-                    InterpolPart::Interpolation(inner) => self.values(inner.syntax()),
-                });
+                let parts = ast::Str::cast(node.clone())?
+                    .normalized_parts()
+                    .into_iter()
+                    .map(|part| match part {
+                        // Bytes that were not UTF-8 are lost, so they match anything.
+                        InterpolPart::Literal(literal) => {
+                            vec![text(literal.replace(char::REPLACEMENT_CHARACTER, "\0"))]
+                        }
+                        InterpolPart::Interpolation(inner) => self.values(inner.syntax()),
+                    });
                 concatenate(parts.collect())
             }
             NODE_PATH_REL | NODE_PATH_ABS | NODE_PATH_HOME => self.path(node)?,
-            NODE_PATH_SEARCH => vec![folder((self.origin.search)(node.text().to_string().trim_matches(['<', '>']))?)],
+            NODE_PATH_SEARCH => vec![folder((self.origin.search)(
+                node.text().to_string().trim_matches(['<', '>']),
+            )?)],
             NODE_IDENT => self.named(&name_of(node)?, node),
             NODE_SELECT => {
-                let names: Vec<Option<String>> =
-                    node.children().nth(1)?.children().map(|name| name_of(&name)).collect();
-                let is_same_path = |name: &&Option<String>| matches!(name.as_deref(), Some("outPath" | "sourceInfo"));
+                let names: Vec<Option<String>> = node
+                    .children()
+                    .nth(1)?
+                    .children()
+                    .map(|name| name_of(&name))
+                    .collect();
+                let is_same_path = |name: &&Option<String>| {
+                    matches!(name.as_deref(), Some("outPath" | "sourceInfo"))
+                };
                 let mut values = match names.iter().rfind(|name| !is_same_path(name)) {
                     None => self.values(&node.first_child()?),
-                    Some(Some(name)) if name == "self" && !self.origin.flake_dirs.is_empty() => self.flake_dirs(),
+                    Some(Some(name)) if name == "self" && !self.origin.flake_dirs.is_empty() => {
+                        self.flake_dirs()
+                    }
                     Some(name) => unknown(name.clone()),
                 };
-                values.extend(node.children().nth(2).iter().flat_map(|default| self.values(default)));
+                values.extend(
+                    node.children()
+                        .nth(2)
+                        .iter()
+                        .flat_map(|default| self.values(default)),
+                );
                 values
             }
             _ => return None,
@@ -174,40 +240,73 @@ impl<'a> Evaluator<'a> {
     fn either(&mut self, nodes: impl Iterator<Item = SyntaxNode>) -> Vec<Value> {
         let mut values: Vec<Value> = nodes.flat_map(|node| self.values(&node)).collect();
         values.dedup();
-        self.gave_up |= values.iter().filter(|value| value.base.is_some()).count() > MAX_ALTERNATIVES;
-        if values.len() > MAX_ALTERNATIVES { unknown(None) } else { values }
+        self.gave_up |=
+            values.iter().filter(|value| value.base.is_some()).count() > MAX_ALTERNATIVES;
+        if values.len() > MAX_ALTERNATIVES {
+            unknown(None)
+        } else {
+            values
+        }
     }
 
     fn path(&mut self, node: &SyntaxNode) -> Option<Vec<Value>> {
         let mut parts: Vec<Vec<Value>> = (node.children_with_tokens())
-            .map(|part| part.as_node().map_or_else(|| vec![text(part.to_string())], |inner| self.values(inner)))
+            .map(|part| {
+                part.as_node()
+                    .map_or_else(|| vec![text(part.to_string())], |inner| self.values(inner))
+            })
             .collect();
         let first = parts.first()?.first()?.text.clone();
-        let (start, rest) = if parts.len() > 1 { first.split_at(first.rfind('/')?) } else { (first.as_str(), "") };
+        let (start, rest) = if parts.len() > 1 {
+            first.split_at(first.rfind('/')?)
+        } else {
+            (first.as_str(), "")
+        };
         let base = match start.strip_prefix('~') {
             Some(inside) => crate::user::home()?.join(inside.trim_start_matches('/')),
-            None => self.origin.dir.join(if start.is_empty() { "/" } else { start }),
+            None => self
+                .origin
+                .dir
+                .join(if start.is_empty() { "/" } else { start }),
         };
-        parts[0] = vec![Value { text: rest.into(), ..folder(paths::normalize(&base)) }];
+        parts[0] = vec![Value {
+            text: rest.into(),
+            ..folder(paths::normalize(&base))
+        }];
         Some(concatenate(parts))
     }
 
     fn call(&mut self, function: &SyntaxNode, arguments: &[SyntaxNode]) -> Option<Vec<Value>> {
         Some(match (self.function_name(function)?.as_str(), arguments) {
-            ("toString" | "toPath" | "unsafeDiscardStringContext", [argument]) => {
-                self.values(argument).into_iter().map(|value| Value { stringified: true, ..value }).collect()
+            ("toString" | "toPath" | "unsafeDiscardStringContext", [argument]) => self
+                .values(argument)
+                .into_iter()
+                .map(|value| Value {
+                    stringified: true,
+                    ..value
+                })
+                .collect(),
+            ("dirOf", [argument]) => self
+                .values(argument)
+                .into_iter()
+                .map(Value::parent)
+                .collect(),
+            ("append", [path, rest]) => {
+                concatenate(vec![self.values(path), vec![text("/")], self.values(rest)])
             }
-            ("dirOf", [argument]) => self.values(argument).into_iter().map(Value::parent).collect(),
-            ("append", [path, rest]) => concatenate(vec![self.values(path), vec![text("/")], self.values(rest)]),
             ("concatStringsSep", [between, list]) if list.kind() == NODE_LIST => {
-                let parts = list.children().flat_map(|item| [between.clone(), item]).skip(1);
+                let parts = list
+                    .children()
+                    .flat_map(|item| [between.clone(), item])
+                    .skip(1);
                 concatenate(parts.map(|part| self.values(&part)).collect())
             }
             ("getEnv", [name]) => {
-                let read = |name: Value| match name.text.contains([WILD, '=']) || name.text.is_empty() {
-                    true => text(WILD),
-                    false => text(util::variable(&name.text).unwrap_or_default()),
-                };
+                let read =
+                    |name: Value| match name.text.contains([WILD, '=']) || name.text.is_empty() {
+                        true => text(WILD),
+                        false => text(util::variable(&name.text).unwrap_or_default()),
+                    };
                 self.values(name).into_iter().map(read).collect()
             }
             _ => return None,
@@ -218,9 +317,13 @@ impl<'a> Evaluator<'a> {
     pub fn function_name(&mut self, node: &SyntaxNode) -> Option<String> {
         let mut node = unwrap_parens(node.clone());
         for _ in 0..8 {
-            let bound = (node.kind() == NODE_IDENT).then(|| self.binding(&name_of(&node)?, &node)).flatten();
+            let bound = (node.kind() == NODE_IDENT)
+                .then(|| self.binding(&name_of(&node)?, &node))
+                .flatten();
             match bound {
-                Some(Binding::Expression(value)) if last_name(&value).is_some() => node = unwrap_parens(value),
+                Some(Binding::Expression(value)) if last_name(&value).is_some() => {
+                    node = unwrap_parens(value)
+                }
                 _ => break,
             }
         }
@@ -231,13 +334,20 @@ impl<'a> Evaluator<'a> {
     pub fn named(&mut self, name: &str, place: &SyntaxNode) -> Vec<Value> {
         match self.binding(name, place) {
             Some(Binding::Expression(value)) => {
-                let or_name = |value: Value| Value { name: value.name.or_else(|| Some(name.into())), ..value };
+                let or_name = |value: Value| Value {
+                    name: value.name.or_else(|| Some(name.into())),
+                    ..value
+                };
                 self.values(&value).into_iter().map(or_name).collect()
             }
-            Some(Binding::Formal(Some(default))) => [self.values(&default), unknown(Some(name.into()))].concat(),
+            Some(Binding::Formal(Some(default))) => {
+                [self.values(&default), unknown(Some(name.into()))].concat()
+            }
             _ if name == "self" && !self.origin.flake_dirs.is_empty() => self.flake_dirs(),
             Some(Binding::Parameter(lambda)) => match arguments_of(&lambda) {
-                Some(arguments) if arguments.len() <= MAX_ALTERNATIVES / 2 => self.either(arguments.into_iter()),
+                Some(arguments) if arguments.len() <= MAX_ALTERNATIVES / 2 => {
+                    self.either(arguments.into_iter())
+                }
                 _ => unknown(Some(name.into())),
             },
             _ => unknown(Some(name.into())),
@@ -246,8 +356,17 @@ impl<'a> Evaluator<'a> {
 
     fn binding(&mut self, name: &str, place: &SyntaxNode) -> Option<Binding> {
         place.ancestors().find_map(|node| {
-            let binds = matches!(node.kind(), NODE_LET_IN | NODE_LEGACY_LET | NODE_LAMBDA | NODE_ATTR_SET);
-            binds.then(|| self.scopes.entry(node.clone()).or_insert_with(|| scope(&node).into()).get(name).cloned())?
+            let binds = matches!(
+                node.kind(),
+                NODE_LET_IN | NODE_LEGACY_LET | NODE_LAMBDA | NODE_ATTR_SET
+            );
+            binds.then(|| {
+                self.scopes
+                    .entry(node.clone())
+                    .or_insert_with(|| scope(&node).into())
+                    .get(name)
+                    .cloned()
+            })?
         })
     }
 }
@@ -269,7 +388,14 @@ pub(super) fn summands(node: &SyntaxNode) -> Vec<SyntaxNode> {
 
 fn concatenate(parts: Vec<Vec<Value>>) -> Vec<Value> {
     parts.into_iter().fold(vec![text("")], |heads, tails| {
-        let tails = if heads.len() > 1 && heads.len() * tails.len() > MAX_ALTERNATIVES { unknown(None) } else { tails };
-        heads.iter().flat_map(|head| tails.iter().map(|tail| head.followed_by(tail))).collect()
+        let tails = if heads.len() > 1 && heads.len() * tails.len() > MAX_ALTERNATIVES {
+            unknown(None)
+        } else {
+            tails
+        };
+        heads
+            .iter()
+            .flat_map(|head| tails.iter().map(|tail| head.followed_by(tail)))
+            .collect()
     })
 }

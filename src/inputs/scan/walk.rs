@@ -19,12 +19,20 @@ struct Context {
 
 impl Context {
     fn with(&self, role: impl Into<Option<Role>>) -> Self {
-        Self { role: role.into(), ..self.clone() }
+        Self {
+            role: role.into(),
+            ..self.clone()
+        }
     }
 
     fn bound(&self, role: Option<Role>, name: Option<String>) -> Self {
-        let is_source = self.is_source || matches!(name.as_deref(), Some("src" | "srcs" | "fileset"));
-        Self { role, name, is_source }
+        let is_source =
+            self.is_source || matches!(name.as_deref(), Some("src" | "srcs" | "fileset"));
+        Self {
+            role,
+            name,
+            is_source,
+        }
     }
 }
 
@@ -33,9 +41,8 @@ fn path_function(name: &str) -> Option<(Role, usize)> {
     Some(match name {
         "readFile" | "importJSON" | "importTOML" | "fileContents" => (Role::Read, 0),
         "hashFile" => (Role::Read, 1),
-        "pathExists" | "pathIsDirectory" | "pathIsRegularFile" | "pathType" | "readFileType" | "maybeMissing" => {
-            (Role::Exists, 0)
-        }
+        "pathExists" | "pathIsDirectory" | "pathIsRegularFile" | "pathType" | "readFileType"
+        | "maybeMissing" => (Role::Exists, 0),
         "readDir" => (Role::List, 0),
         "listFilesRecursive" | "import-tree" => (Role::ListDeep, 0),
         "import" | "callPackage" | "callPackages" => (Role::Import, 0),
@@ -45,7 +52,14 @@ fn path_function(name: &str) -> Option<(Role, usize)> {
 }
 
 /// The value of these is their argument in another form, so its use is that of the call.
-const TRANSPARENT: [&str; 6] = ["toString", "toPath", "unsafeDiscardStringContext", "dirOf", "append", "baseNameOf"];
+const TRANSPARENT: [&str; 6] = [
+    "toString",
+    "toPath",
+    "unsafeDiscardStringContext",
+    "dirOf",
+    "append",
+    "baseNameOf",
+];
 
 struct Walker<'a> {
     evaluator: Evaluator<'a>,
@@ -55,7 +69,11 @@ struct Walker<'a> {
 
 /// Returns false if the tree was too deep to follow.
 pub(super) fn walk(root: &SyntaxNode, origin: &Origin, findings: &mut Findings) -> bool {
-    let mut walker = Walker { evaluator: Evaluator::new(origin), findings, depth: 0 };
+    let mut walker = Walker {
+        evaluator: Evaluator::new(origin),
+        findings,
+        depth: 0,
+    };
     walker.visit(root, &Context::default().with(Role::Handed));
     !walker.evaluator.gave_up
 }
@@ -68,13 +86,20 @@ impl Walker<'_> {
             let could_be_path = match role {
                 // Of the countless strings that get handed around, only `"${folder}/name"` may be one.
                 Role::Handed => {
-                    is_floating && value.text[1..].starts_with('/') && !value.text.contains(char::is_whitespace)
+                    is_floating
+                        && value.text[1..].starts_with('/')
+                        && !value.text.contains(char::is_whitespace)
                 }
                 _ => is_floating || value.text.starts_with('/'),
             };
             if value.base.is_some() || could_be_path {
                 let name = context.name.clone().or(value.name.clone());
-                self.findings.uses.push(Use { value, role, name, is_source: context.is_source });
+                self.findings.uses.push(Use {
+                    value,
+                    role,
+                    name,
+                    is_source: context.is_source,
+                });
             }
         }
     }
@@ -87,7 +112,9 @@ impl Walker<'_> {
     }
 
     fn visit_all(&mut self, nodes: impl IntoIterator<Item = SyntaxNode>, context: &Context) {
-        nodes.into_iter().for_each(|node| self.visit(&node, context));
+        nodes
+            .into_iter()
+            .for_each(|node| self.visit(&node, context));
     }
 
     fn visit(&mut self, node: &SyntaxNode, context: &Context) {
@@ -111,11 +138,14 @@ impl Walker<'_> {
                 self.visit_all(node.first_child(), &inert);
                 self.visit_all(node.children().skip(1), context);
             }
-            NODE_LIST => self.visit_all(node.children(), &context.with(context.role.or(handed.role))),
+            NODE_LIST => {
+                self.visit_all(node.children(), &context.with(context.role.or(handed.role)))
+            }
             NODE_LET_IN | NODE_ATTR_SET | NODE_LEGACY_LET => {
                 // What a `let` binds is accounted for wherever its name is used.
                 let role = (node.kind() != NODE_LET_IN).then_some(Role::Handed);
-                node.children().for_each(|child| self.entry(&child, role, context));
+                node.children()
+                    .for_each(|child| self.entry(&child, role, context));
             }
             NODE_BIN_OP if has_token(node, TOKEN_ADD) => {
                 self.record_node(node, context);
@@ -123,11 +153,18 @@ impl Walker<'_> {
             }
             NODE_STRING | NODE_PATH_REL | NODE_PATH_ABS | NODE_PATH_HOME | NODE_PATH_SEARCH => {
                 if node.kind() == NODE_PATH_SEARCH {
-                    self.findings.searched.insert(node.text().to_string().trim_matches(['<', '>']).into());
+                    self.findings
+                        .searched
+                        .insert(node.text().to_string().trim_matches(['<', '>']).into());
                 }
-                self.findings.strings.extend(constant(node).filter(|text| text.len() < 200 && !text.contains('\n')));
+                self.findings
+                    .strings
+                    .extend(constant(node).filter(|text| text.len() < 200 && !text.contains('\n')));
                 self.record_node(node, context);
-                self.visit_all(node.children().filter_map(|part| part.first_child()), &inert);
+                self.visit_all(
+                    node.children().filter_map(|part| part.first_child()),
+                    &inert,
+                );
             }
             NODE_IDENT | NODE_SELECT | NODE_HAS_ATTR => self.reference(node, context),
             NODE_PATTERN => {
@@ -144,7 +181,9 @@ impl Walker<'_> {
     fn entry(&mut self, entry: &SyntaxNode, role: Option<Role>, context: &Context) {
         match entry.kind() {
             NODE_ATTRPATH_VALUE => {
-                let Some((path, value)) = entry.first_child().zip(entry.last_child()) else { return };
+                let Some((path, value)) = entry.first_child().zip(entry.last_child()) else {
+                    return;
+                };
                 let name = path.last_child().as_ref().and_then(name_of);
                 let role = match name.as_deref() {
                     Some("imports") => Some(Role::Import),
@@ -156,13 +195,21 @@ impl Walker<'_> {
                 self.visit(&value, &context.bound(role, name));
             }
             NODE_INHERIT => {
-                let from = entry.first_child().filter(|from| from.kind() == NODE_INHERIT_FROM);
+                let from = entry
+                    .first_child()
+                    .filter(|from| from.kind() == NODE_INHERIT_FROM);
                 let from = from.and_then(|from| from.first_child());
                 self.visit_all(from.clone(), &context.with(None));
                 for name in entry.children().filter_map(|name| name_of(&name)) {
                     match &from {
-                        Some(from) => self.findings.revision.note(entry, &last_name(from).unwrap_or_default(), &name),
-                        None => self.variable(&name, entry, &context.bound(role, Some(name.clone()))),
+                        Some(from) => self.findings.revision.note(
+                            entry,
+                            &last_name(from).unwrap_or_default(),
+                            &name,
+                        ),
+                        None => {
+                            self.variable(&name, entry, &context.bound(role, Some(name.clone())))
+                        }
                     }
                 }
             }
@@ -171,7 +218,10 @@ impl Walker<'_> {
     }
 
     fn dynamic_names(&mut self, path: &SyntaxNode, context: &Context) {
-        self.visit_all(path.children().filter(|name| name.kind() != NODE_IDENT), &context.with(None));
+        self.visit_all(
+            path.children().filter(|name| name.kind() != NODE_IDENT),
+            &context.with(None),
+        );
     }
 
     fn variable(&mut self, name: &str, place: &SyntaxNode, context: &Context) {
@@ -209,13 +259,25 @@ impl Walker<'_> {
 
     fn apply_to_unknown(&mut self, function: &str, context: &Context) {
         if let Some((role, _)) = path_function(function) {
-            self.record(vec![Value { text: WILD.into(), ..Value::default() }], &context.with(role));
+            self.record(
+                vec![Value {
+                    text: WILD.into(),
+                    ..Value::default()
+                }],
+                &context.with(role),
+            );
         } else if function == "getEnv" {
             self.findings.variables.insert(WILD.into());
         }
     }
 
-    fn call(&mut self, node: &SyntaxNode, function: &SyntaxNode, arguments: Vec<SyntaxNode>, context: &Context) {
+    fn call(
+        &mut self,
+        node: &SyntaxNode,
+        function: &SyntaxNode,
+        arguments: Vec<SyntaxNode>,
+        context: &Context,
+    ) {
         let name = self.evaluator.function_name(function).unwrap_or_default();
         let (inert, handed) = (context.with(None), context.with(Role::Handed));
         let is_named = !name.is_empty();
@@ -224,7 +286,9 @@ impl Walker<'_> {
 
         if let ("getEnv" | "maybeEnv", Some(variable)) = (name.as_str(), arguments.first()) {
             let names = self.evaluator.values(variable);
-            self.findings.variables.extend(names.into_iter().map(|name| name.text));
+            self.findings
+                .variables
+                .extend(names.into_iter().map(|name| name.text));
         }
         let path_argument = path_function(&name);
         if path_argument.is_some_and(|(_, place)| place >= arguments.len()) {
@@ -233,7 +297,9 @@ impl Walker<'_> {
         let is_transparent = TRANSPARENT.contains(&name.as_str());
         for (at, argument) in arguments.iter().enumerate() {
             match path_argument {
-                Some((role, place)) if place == at => self.visit(argument, &Context::default().with(role)),
+                Some((role, place)) if place == at => {
+                    self.visit(argument, &Context::default().with(role))
+                }
                 _ => self.visit(argument, if is_transparent { &inert } else { &handed }),
             }
         }

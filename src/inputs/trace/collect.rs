@@ -41,9 +41,26 @@ pub struct Collector<'a, 'o> {
 }
 
 impl<'a, 'o> Collector<'a, 'o> {
-    pub fn new(observer: &'a mut Observer<'o>, trees: Trees, checkouts: Checkouts, impure: bool, failed: bool) -> Self {
+    pub fn new(
+        observer: &'a mut Observer<'o>,
+        trees: Trees,
+        checkouts: Checkouts,
+        impure: bool,
+        failed: bool,
+    ) -> Self {
         let (probes, warnings, endless, resolver, known) = Default::default();
-        Self { observer, trees, checkouts, impure, failed, probes, warnings, endless, resolver, known }
+        Self {
+            observer,
+            trees,
+            checkouts,
+            impure,
+            failed,
+            probes,
+            warnings,
+            endless,
+            resolver,
+            known,
+        }
     }
 
     pub fn show(&self, path: &Path) -> String {
@@ -53,7 +70,11 @@ impl<'a, 'o> Collector<'a, 'o> {
     /// Whether `dir` is the project, or more.
     pub fn is_whole_project(&self, dir: &Path) -> bool {
         let site = self.observer.site();
-        site.cwd.starts_with(dir) || site.flake.as_ref().is_some_and(|flake| flake.git && flake.root == dir)
+        site.cwd.starts_with(dir)
+            || site
+                .flake
+                .as_ref()
+                .is_some_and(|flake| flake.git && flake.root == dir)
     }
 
     pub fn is_full(&self) -> bool {
@@ -84,7 +105,10 @@ impl<'a, 'o> Collector<'a, 'o> {
     }
 
     fn repo(&self, path: &Path, via: Via) -> Option<PathBuf> {
-        self.trees.repo(path).filter(|_| via == Via::Source).map(Path::to_owned)
+        self.trees
+            .repo(path)
+            .filter(|_| via == Via::Source)
+            .map(Path::to_owned)
     }
 
     /// Tracks the symlinks on the way to `path`. Returns where it leads, if that matters.
@@ -96,7 +120,8 @@ impl<'a, 'o> Collector<'a, 'o> {
             }
         }
         if resolved.looped && self.matters(path) {
-            self.warnings.insert(format!("{} is a loop of symlinks", self.show(path)));
+            self.warnings
+                .insert(format!("{} is a loop of symlinks", self.show(path)));
         }
         (!resolved.looped && self.matters(&resolved.path)).then_some(resolved.path)
     }
@@ -105,11 +130,15 @@ impl<'a, 'o> Collector<'a, 'o> {
     pub fn add(&mut self, mut kind: Kind, path: &Path, via: Via) -> Option<PathBuf> {
         let path = self.follow(path, via)?;
         if let Some(meta) = fs::metadata(&path).ok().filter(|_| kind == Kind::File) {
-            let is_volatile = VOLATILE.iter().any(|dir| path.starts_with(dir)) && !path.starts_with("/dev/shm");
+            let is_volatile =
+                VOLATILE.iter().any(|dir| path.starts_with(dir)) && !path.starts_with("/dev/shm");
             if meta.file_type().is_fifo() || path == Path::new("/dev/zero") {
                 self.endless.push(path.clone());
             } else if meta.len() > HUGE && !is_volatile {
-                self.warnings.insert(format!("{} is huge, so only its size and times are tracked", self.show(&path)));
+                self.warnings.insert(format!(
+                    "{} is huge, so only its size and times are tracked",
+                    self.show(&path)
+                ));
             }
             if is_volatile {
                 kind = Kind::Exists;
@@ -131,14 +160,20 @@ impl<'a, 'o> Collector<'a, 'o> {
 
     /// What evaluation can see in `dir`. After a failure, also what git hides: that may be the cause.
     pub fn entries(&mut self, dir: &Path, via: Via) -> Vec<(OsString, FileType)> {
-        let repo = self.repo(dir, via).filter(|_| !self.failed && !self.trees.is_unsure_of(dir));
+        let repo = self
+            .repo(dir, via)
+            .filter(|_| !self.failed && !self.trees.is_unsure_of(dir));
         self.observer.entries(dir, repo.as_deref())
     }
 
     /// Tracks a file, or a folder and all in it. With a `copy`, only what a filter let through to there.
     pub fn add_tree(&mut self, path: &Path, copy: Option<&Path>, depth: Depth) {
-        let Some(root) = self.add(Kind::File, path, Via::Source) else { return };
-        let repo = self.repo(&root, Via::Source).filter(|_| !self.trees.is_unsure_of(&root));
+        let Some(root) = self.add(Kind::File, path, Via::Source) else {
+            return;
+        };
+        let repo = self
+            .repo(&root, Via::Source)
+            .filter(|_| !self.trees.is_unsure_of(&root));
         let copy = copy.filter(|copy| crate::util::files::is_real_dir(copy));
         let mut pending = std::collections::VecDeque::from_iter(root.is_dir().then(PathBuf::new));
         while let Some(inside) = pending.pop_front() {
@@ -146,7 +181,11 @@ impl<'a, 'o> Collector<'a, 'o> {
             self.push(Probe::new(Kind::Listing, &dir).within(repo.as_deref()));
             for (name, kind) in self.observer.entries(&dir, repo.as_deref()) {
                 let is_foreign = depth == Depth::OwnFiles && manifests::is_foreign_folder(&name);
-                if is_foreign || copy.is_some_and(|copy| copy.join(&inside).join(&name).symlink_metadata().is_err()) {
+                if is_foreign
+                    || copy.is_some_and(|copy| {
+                        copy.join(&inside).join(&name).symlink_metadata().is_err()
+                    })
+                {
                     continue;
                 }
                 if kind.is_dir() {

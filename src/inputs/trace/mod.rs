@@ -53,8 +53,12 @@ pub fn trace(
 ) -> Result<Trace> {
     std::thread::scope(|scope| {
         let work = || gather(request, declared, evidence, environment, observer);
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)?;
-        thread.join().map_err(|_| anyhow!("the scan of the Nix files broke down"))
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, work)?;
+        thread
+            .join()
+            .map_err(|_| anyhow!("the scan of the Nix files broke down"))
     })
     .context("cannot find the shell's inputs")
 }
@@ -67,8 +71,17 @@ fn gather(
     observer: &mut Observer,
 ) -> Trace {
     let site = observer.site();
-    let (trees, checkouts) = (Trees::new(request, site, evidence), Checkouts::new(request, observer));
-    let out = &mut Collector::new(observer, trees, checkouts, request.is_impure(), environment.is_none());
+    let (trees, checkouts) = (
+        Trees::new(request, site, evidence),
+        Checkouts::new(request, observer),
+    );
+    let out = &mut Collector::new(
+        observer,
+        trees,
+        checkouts,
+        request.is_impure(),
+        environment.is_none(),
+    );
     declared.iter().for_each(|probe| out.push(probe.clone()));
 
     let reach = Reach::new(environment, evidence);
@@ -78,25 +91,62 @@ fn gather(
         track_surroundings(request, &sources, out);
     }
     revision::track(&sources.findings.revision, &reach, out);
-    for reference in request.flake_refs().filter(|reference| reference.parameter("rev").is_none()) {
-        if let Some((flake, pin)) = reference.locate(&site.cwd).and_then(|flake| Some((flake.root, flake.pin?))) {
+    for reference in request
+        .flake_refs()
+        .filter(|reference| reference.parameter("rev").is_none())
+    {
+        if let Some((flake, pin)) = reference
+            .locate(&site.cwd)
+            .and_then(|flake| Some((flake.root, flake.pin?)))
+        {
             out.push(Probe::new(Kind::Commit, pin).within(Some(&flake)));
         }
     }
 
-    let logged = evidence.copies.iter().filter_map(|(from, to)| Some((to.clone(), out.trees.local(from)?)));
-    let untracked = copies::track(logged.chain(sources.copies.iter().cloned()).collect(), &in_source, &reach, out);
-    let data = out.trees.inputs.relative.iter().filter(|input| !input.is_flake && !out.is_whole_project(&input.dir));
+    let logged = evidence
+        .copies
+        .iter()
+        .filter_map(|(from, to)| Some((to.clone(), out.trees.local(from)?)));
+    let untracked = copies::track(
+        logged.chain(sources.copies.iter().cloned()).collect(),
+        &in_source,
+        &reach,
+        out,
+    );
+    let data = out
+        .trees
+        .inputs
+        .relative
+        .iter()
+        .filter(|input| !input.is_flake && !out.is_whole_project(&input.dir));
     for dir in data.map(|input| input.dir.clone()).collect::<Vec<_>>() {
         out.add_tree(&dir, None, Depth::Contents);
     }
-    out.checkouts.probes().into_iter().for_each(|probe| out.push(probe));
+    out.checkouts
+        .probes()
+        .into_iter()
+        .for_each(|probe| out.push(probe));
 
     let mut kept = evidence.sources.clone();
-    kept.extend(out.probes.iter().filter(|probe| probe.kind == Kind::File).flat_map(pinned_by));
+    kept.extend(
+        out.probes
+            .iter()
+            .filter(|probe| probe.kind == Kind::File)
+            .flat_map(pinned_by),
+    );
     kept.retain(|path| !untracked.all.contains(path) && !path.name().ends_with(".drv"));
-    let (probes, warnings, endless) = (std::mem::take(&mut out.probes), out.warnings.clone(), out.endless.clone());
-    Trace { probes, sources: kept, only_src: untracked.only_src, warnings, endless }
+    let (probes, warnings, endless) = (
+        std::mem::take(&mut out.probes),
+        out.warnings.clone(),
+        out.endless.clone(),
+    );
+    Trace {
+        probes,
+        sources: kept,
+        only_src: untracked.only_src,
+        warnings,
+        endless,
+    }
 }
 
 /// The variables and search path entries that impure evaluation reads.
@@ -105,7 +155,9 @@ fn track_surroundings(request: &Request, sources: &Sources, out: &mut Collector)
     for name in &sources.findings.variables {
         let fixed: Vec<&str> = name.split(WILD).filter(|part| !part.is_empty()).collect();
         if fixed.is_empty() {
-            let could_be = |text: &&String| is_variable_name(text) && !FLEETING_VARIABLES.contains(&text.as_str());
+            let could_be = |text: &&String| {
+                is_variable_name(text) && !FLEETING_VARIABLES.contains(&text.as_str())
+            };
             names.extend(sources.findings.strings.iter().filter(could_be).cloned());
         } else {
             names.insert(name.replace("\0\0", "\0").replace(WILD, "*"));
@@ -113,14 +165,27 @@ fn track_surroundings(request: &Request, sources: &Sources, out: &mut Collector)
     }
     // `use nix` sets that one itself.
     names.retain(|name| !name.contains('=') && (name != "IN_NIX_SHELL" || request.kind() != "nix"));
-    names.into_iter().for_each(|name| out.push(Probe::new(Kind::Variable, name)));
-    sources.findings.searched.iter().for_each(|name| out.push(Probe::new(Kind::Search, name)));
+    names
+        .into_iter()
+        .for_each(|name| out.push(Probe::new(Kind::Variable, name)));
+    sources
+        .findings
+        .searched
+        .iter()
+        .for_each(|name| out.push(Probe::new(Kind::Search, name)));
 }
 
 /// The sources that a tracked file pins by their hash.
 fn pinned_by(probe: &Probe) -> BTreeSet<StorePath> {
-    let is_text = probe.subject.extension().is_some_and(|it| it == "nix" || it == "json" || it == "toml");
-    let has_pins = probe.subject.ends_with("flake.lock") || is_text && !probe.subject.ends_with("package-lock.json");
-    let text = has_pins.then(|| files::read(&probe.subject, 1 << 20).ok()).flatten();
-    text.map(|text| pins::present(&String::from_utf8_lossy(&text))).unwrap_or_default()
+    let is_text = probe
+        .subject
+        .extension()
+        .is_some_and(|it| it == "nix" || it == "json" || it == "toml");
+    let has_pins = probe.subject.ends_with("flake.lock")
+        || is_text && !probe.subject.ends_with("package-lock.json");
+    let text = has_pins
+        .then(|| files::read(&probe.subject, 1 << 20).ok())
+        .flatten();
+    text.map(|text| pins::present(&String::from_utf8_lossy(&text)))
+        .unwrap_or_default()
 }

@@ -42,19 +42,29 @@ pub struct Progress {
 
 /// The daemon's debug lines reach us at the level of errors, so there the wording has to decide.
 fn reads_as_problem(plain: &str) -> bool {
-    ["error", "warning", "trace:", "evaluation warning", "note:", "(use '--show-trace", "Try '"]
-        .iter()
-        .any(|start| plain.starts_with(start))
+    [
+        "error",
+        "warning",
+        "trace:",
+        "evaluation warning",
+        "note:",
+        "(use '--show-trace",
+        "Try '",
+    ]
+    .iter()
+    .any(|start| plain.starts_with(start))
 }
 
 impl Progress {
     pub fn new(log: Option<File>, build_logs: bool) -> Self {
-        let terminal = std::io::stderr().is_terminal() && util::variable("TERM").as_deref() != Some("dumb");
+        let terminal =
+            std::io::stderr().is_terminal() && util::variable("TERM").as_deref() != Some("dumb");
         let chatty = messages::shows("evaluating");
         let bar = (terminal && chatty).then(|| {
             let target = ProgressDrawTarget::term_like(Box::new(screen::Screen::default()));
             let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}\n{msg}");
-            ProgressBar::with_draw_target(None, target).with_style(style.unwrap_or(ProgressStyle::default_spinner()))
+            ProgressBar::with_draw_target(None, target)
+                .with_style(style.unwrap_or(ProgressStyle::default_spinner()))
         });
         Self {
             log,
@@ -75,12 +85,17 @@ impl Progress {
     /// Adds a line to the log file only.
     fn record(&mut self, text: &str) {
         if let Some(log) = &mut self.log {
-            log.write_all(format!("{}\n", strip_ansi_codes(text)).as_bytes()).ok();
+            log.write_all(format!("{}\n", strip_ansi_codes(text)).as_bytes())
+                .ok();
         }
     }
 
     fn print(&self, text: &str) {
-        let text = if self.colour { text.into() } else { strip_ansi_codes(text) };
+        let text = if self.colour {
+            text.into()
+        } else {
+            strip_ansi_codes(text)
+        };
         match &self.bar {
             Some(bar) => bar.suspend(|| messages::raw(text)),
             None => messages::raw(text),
@@ -142,12 +157,17 @@ impl Progress {
         if level == level::ERROR && !reads_as_problem(&plain) {
             self.doubtful = Some(plain);
         } else if level <= level::WARNING {
-            self.ignored_flake_config |= plain.contains("ignoring untrusted flake configuration setting");
+            self.ignored_flake_config |=
+                plain.contains("ignoring untrusted flake configuration setting");
             self.problem(&text);
             if plain.starts_with("error") {
                 self.said_error = true;
                 // Nix leaves the build's output out of the error when it logs as JSON.
-                if let Some(tail) = self.tally.take_output_of_build_in(&plain).filter(|_| !self.build_logs) {
+                if let Some(tail) = self
+                    .tally
+                    .take_output_of_build_in(&plain)
+                    .filter(|_| !self.build_logs)
+                {
                     self.print(&tail);
                     self.problems.push(tail);
                 }
@@ -173,7 +193,8 @@ impl Progress {
             && self.last_plain.elapsed()
                 > PLAIN_INTERVAL * self.plain_lines.saturating_sub(PLAIN_LINES - 1).max(1) as u32
         {
-            (self.last_plain, self.plain_lines) = (Instant::now(), self.plain_lines.max(PLAIN_LINES) + 1);
+            (self.last_plain, self.plain_lines) =
+                (Instant::now(), self.plain_lines.max(PLAIN_LINES) + 1);
             messages::status(self.tally.summary());
         }
     }
@@ -183,7 +204,10 @@ impl Progress {
             bar.finish_and_clear();
         }
         if failed && !self.said_error {
-            let last = self.doubtful.take().map(|text| format!(", and last said: {text}"));
+            let last = self
+                .doubtful
+                .take()
+                .map(|text| format!(", and last said: {text}"));
             self.complain(&format!("Nix failed{}", last.unwrap_or_default()));
         }
         if std::mem::take(&mut self.ignored_flake_config) {

@@ -28,7 +28,10 @@ pub struct Screen {
 
 impl Default for Screen {
     fn default() -> Self {
-        Self { frame: Mutex::default(), began: Instant::now() }
+        Self {
+            frame: Mutex::default(),
+            began: Instant::now(),
+        }
     }
 }
 
@@ -45,21 +48,39 @@ impl TermLike for Screen {
     fn write_str(&self, text: &str) -> io::Result<()> {
         // indicatif ends a line by filling it with spaces.
         let text = if text.trim().is_empty() { "\n" } else { text };
-        self.frame.lock().map(|mut frame| frame.push_str(text)).map_err(|_| io::ErrorKind::Other.into())
+        self.frame
+            .lock()
+            .map(|mut frame| frame.push_str(text))
+            .map_err(|_| io::ErrorKind::Other.into())
     }
 
     fn flush(&self) -> io::Result<()> {
-        let frame = self.frame.lock().map(|mut frame| std::mem::take(&mut *frame)).unwrap_or_default();
-        let mut lines: Vec<&str> = frame.lines().map(str::trim_end).filter(|line| !line.is_empty()).collect();
+        let frame = self
+            .frame
+            .lock()
+            .map(|mut frame| std::mem::take(&mut *frame))
+            .unwrap_or_default();
+        let mut lines: Vec<&str> = frame
+            .lines()
+            .map(str::trim_end)
+            .filter(|line| !line.is_empty())
+            .collect();
         let mut text = String::from(ERASE_FROM_CURSOR);
         if !lines.is_empty() {
             if self.began.elapsed() < DIRENV_WARNING {
                 lines.insert(0, "");
             }
             let width = usize::from(Term::stderr().size().1).max(2) - 1;
-            text += &format!("{}\x1b[{}A{SAVE_CURSOR}", DOWN.repeat(lines.len()), lines.len());
+            text += &format!(
+                "{}\x1b[{}A{SAVE_CURSOR}",
+                DOWN.repeat(lines.len()),
+                lines.len()
+            );
             for line in lines {
-                text += &format!("{DOWN}\r{}", truncate_str(line.trim_start_matches('\r'), width, "…"));
+                text += &format!(
+                    "{DOWN}\r{}",
+                    truncate_str(line.trim_start_matches('\r'), width, "…")
+                );
             }
             text += RESTORE_CURSOR;
         }

@@ -24,7 +24,9 @@ struct Activity {
 impl Activity {
     fn name(&self) -> String {
         let path = StorePath::split(&self.subject);
-        path.map_or(self.subject.clone(), |(path, _)| path.name().trim_end_matches(".drv").into())
+        path.map_or(self.subject.clone(), |(path, _)| {
+            path.name().trim_end_matches(".drv").into()
+        })
     }
 }
 
@@ -39,18 +41,35 @@ impl Tally {
     pub fn note(&mut self, event: &Event) {
         use activity::{BUILD, BUILDS, COPY_PATH, DOWNLOAD};
         match event {
-            Event::Start { id, kind: kind @ (BUILD | BUILDS | COPY_PATH | DOWNLOAD), subject, .. } => {
+            Event::Start {
+                id,
+                kind: kind @ (BUILD | BUILDS | COPY_PATH | DOWNLOAD),
+                subject,
+                ..
+            } => {
                 let subject = subject.clone();
-                self.activities.insert(*id, Activity { kind: *kind, subject, running: true, ..Activity::default() });
+                self.activities.insert(
+                    *id,
+                    Activity {
+                        kind: *kind,
+                        subject,
+                        running: true,
+                        ..Activity::default()
+                    },
+                );
             }
             Event::Stop { id } => self.update(*id, |activity| activity.running = false),
             Event::Progress { id, done, expected } => {
-                self.update(*id, |activity| (activity.done, activity.expected) = (*done, *expected));
+                self.update(*id, |activity| {
+                    (activity.done, activity.expected) = (*done, *expected)
+                });
             }
             Event::BuildLine { id, text } if !text.trim().is_empty() => {
                 self.speaker = *id;
                 self.update(*id, |activity| {
-                    activity.tail.push_back(strip_ansi_codes(text).replace(char::is_control, " "));
+                    activity
+                        .tail
+                        .push_back(strip_ansi_codes(text).replace(char::is_control, " "));
                     if activity.tail.len() > TAIL_LINES {
                         activity.tail.pop_front();
                     }
@@ -65,7 +84,9 @@ impl Tally {
     }
 
     fn of_kind(&self, kind: u64) -> impl DoubleEndedIterator<Item = &Activity> {
-        self.activities.values().filter(move |activity| activity.kind == kind)
+        self.activities
+            .values()
+            .filter(move |activity| activity.kind == kind)
     }
 
     fn running(&self, kind: u64) -> Option<&Activity> {
@@ -73,13 +94,20 @@ impl Tally {
     }
 
     fn totals(&self, kind: u64) -> (u64, u64) {
-        self.of_kind(kind).fold((0, 0), |(done, expected), activity| {
-            (done.saturating_add(activity.done), expected.saturating_add(activity.expected.max(activity.done)))
-        })
+        self.of_kind(kind)
+            .fold((0, 0), |(done, expected), activity| {
+                (
+                    done.saturating_add(activity.done),
+                    expected.saturating_add(activity.expected.max(activity.done)),
+                )
+            })
     }
 
     pub fn name(&self, id: u64) -> String {
-        self.activities.get(&id).map(Activity::name).unwrap_or_default()
+        self.activities
+            .get(&id)
+            .map(Activity::name)
+            .unwrap_or_default()
     }
 
     pub fn summary(&self) -> String {
@@ -95,7 +123,9 @@ impl Tally {
             summary += &format!(", {done}/{total} built");
         }
         // A substitution is a copy, and also a download unless the cache is a local folder.
-        let mut transfers = [activity::DOWNLOAD, activity::COPY_PATH].into_iter().map(|kind| self.totals(kind));
+        let mut transfers = [activity::DOWNLOAD, activity::COPY_PATH]
+            .into_iter()
+            .map(|kind| self.totals(kind));
         if let Some((done, total)) = transfers.find(|(done, _)| *done > 0) {
             summary += &format!(", {} of {} downloaded", HumanBytes(done), HumanBytes(total));
         }
@@ -104,7 +134,10 @@ impl Tally {
 
     /// The running build's last line, or what is being fetched.
     pub fn detail(&self) -> String {
-        let speaker = self.activities.get(&self.speaker).filter(|build| build.running);
+        let speaker = self
+            .activities
+            .get(&self.speaker)
+            .filter(|build| build.running);
         let kinds = [activity::BUILD, activity::COPY_PATH, activity::DOWNLOAD];
         let current = speaker.or_else(|| kinds.into_iter().find_map(|kind| self.running(kind)));
         current.map_or(String::new(), |activity| match activity.tail.back() {
@@ -115,9 +148,17 @@ impl Tally {
 
     /// The last lines of the build that `error` is about, once.
     pub fn take_output_of_build_in(&mut self, error: &str) -> Option<String> {
-        let is_named = |build: &&mut Activity| !build.tail.is_empty() && error.contains(&build.subject);
+        let is_named =
+            |build: &&mut Activity| !build.tail.is_empty() && error.contains(&build.subject);
         let build = self.activities.values_mut().find(is_named)?;
         let name = build.name();
-        Some(build.tail.drain(..).map(|line| format!("{name}> {line}")).collect::<Vec<_>>().join("\n"))
+        Some(
+            build
+                .tail
+                .drain(..)
+                .map(|line| format!("{name}> {line}"))
+                .collect::<Vec<_>>()
+                .join("\n"),
+        )
     }
 }

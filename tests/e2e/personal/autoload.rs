@@ -25,8 +25,12 @@ fn an_exact_folder_beats_a_glob_beats_a_global_line() {
             ("my work/other/deeper", "global"),
         ] {
             let project = user.cd(user.home(dir));
-            let load = project.envrc("strict_env\nexport SEEN=$WINNER").cd("src").load();
-            load.has("NIXKEEP_MODULES", modules).has("WHERE", project.dir.to_str().unwrap());
+            let load = project
+                .envrc("strict_env\nexport SEEN=$WINNER")
+                .cd("src")
+                .load();
+            load.has("NIXKEEP_MODULES", modules)
+                .has("WHERE", project.dir.to_str().unwrap());
             load.has("SEEN", modules.rsplit(' ').next().unwrap());
         }
     }
@@ -36,19 +40,33 @@ fn an_exact_folder_beats_a_glob_beats_a_global_line() {
 fn folders_match_through_symlinks_and_source_up() {
     let user = user_with("exact\nglobal\nglob ~/link/**\nexact ~/link\n");
     user.sh("ln -s $PWD ~/link").ok();
-    user.envrc("").load().has("NIXKEEP_MODULES", "global glob exact");
+    user.envrc("")
+        .load()
+        .has("NIXKEEP_MODULES", "global glob exact");
     user.write(user.home(AUTOLOAD), "glob ~/link/**\nexact ~/link\n");
-    user.cd("a/b").envrc("").load().has("NIXKEEP_MODULES", "glob");
-    user.cd("a/b").envrc("source_up").load().has("NIXKEEP_MODULES", "glob exact");
+    user.cd("a/b")
+        .envrc("")
+        .load()
+        .has("NIXKEEP_MODULES", "glob");
+    user.cd("a/b")
+        .envrc("source_up")
+        .load()
+        .has("NIXKEEP_MODULES", "glob exact");
 }
 
 #[test]
 fn bad_lines_are_named_and_an_edit_is_followed() {
     let user = user_with("nope\n../x\nglob work\nglob /[\nglobal\n");
-    user.write(user.home(".config/direnv/direnv.toml"), "[global]\nstrict_env = true\n");
+    user.write(
+        user.home(".config/direnv/direnv.toml"),
+        "[global]\nstrict_env = true\n",
+    );
     let mut terminal = user.age(user.home(AUTOLOAD)).envrc("export A=1").terminal();
     let load = terminal.prompt();
-    load.says("unknown module nope").says("autoload, line 2").says("line 3").says("line 4");
+    load.says("unknown module nope")
+        .says("autoload, line 2")
+        .says("line 3")
+        .says("line 4");
     load.has("A", "1").has("NIXKEEP_MODULES", "global");
     user.write(user.home(AUTOLOAD), "exact\n");
     terminal.prompt().has("NIXKEEP_MODULES", "exact");
@@ -63,7 +81,8 @@ fn it_applies_once_wherever_the_shim_is_sourced() {
     let check = |library: &str, envrc: &str| {
         user.write(&rc, format!("{library}\nmine() {{ echo x; }}\n"));
         let load = user.envrc(envrc).cd("sub").load();
-        load.has("COUNT", "x").has("WHERE", user.dir.to_str().unwrap());
+        load.has("COUNT", "x")
+            .has("WHERE", user.dir.to_str().unwrap());
     };
     check("", "");
     check("source ~/shim", "source ~/shim");

@@ -13,9 +13,16 @@ fn functions_and_aliases_become_commands_in_every_shell() {
         export_command my-task"#,
     );
     for shell in ["sh", "zsh", "fish"] {
-        let code = format!("{} -c \"say a 'b c'; echo in | my-task '' x\"", which(shell).display());
+        let code = format!(
+            "{} -c \"say a 'b c'; echo in | my-task '' x\"",
+            which(shell).display()
+        );
         let run = user.cd("sub").exec(&code);
-        assert_eq!((run.code, &*run.stdout), (Some(4), "<a><b c>[][x][in][sub]"), "{run:?}");
+        assert_eq!(
+            (run.code, &*run.stdout),
+            (Some(4), "<a><b c>[][x][in][sub]"),
+            "{run:?}"
+        );
     }
 }
 
@@ -51,7 +58,10 @@ fn a_command_can_wrap_the_program_of_its_name() {
         lazy_var TOKEN 'echo >>runs; echo t' --for b
         export_command a b down loop"#,
     );
-    assert_eq!(user.exec("a 1; b 2; down 2").ok(), "--flag 1 \nwrapped 2 t\nbottom");
+    assert_eq!(
+        user.exec("a 1; b 2; down 2").ok(),
+        "--flag 1 \nwrapped 2 t\nbottom"
+    );
     assert_eq!(user.read("runs"), "\n");
     user.exec("loop").fails_with("loop keeps starting itself");
 }
@@ -60,6 +70,8 @@ fn a_command_can_wrap_the_program_of_its_name() {
 fn an_unknown_name_is_an_error_and_the_others_still_work() {
     let user = Sandbox::new();
     user.envrc("f() { echo ok; }\nexport_command nope f\nexport STATUS=$?");
-    user.load().says("no function or alias 'nope'").has("STATUS", "1");
+    user.load()
+        .says("no function or alias 'nope'")
+        .has("STATUS", "1");
     assert_eq!(user.exec("f").ok(), "ok");
 }

@@ -5,17 +5,28 @@ use crate::sandbox::Sandbox;
 #[test]
 fn tool_folders_go_on_path_nearest_first_up_to_the_root() {
     let user = Sandbox::named("it's a $dir ü");
-    user.commit().sh("mkdir -p bin pkg src .venv/bin a/b/node_modules/.bin a/b/bin").ok();
+    user.commit()
+        .sh("mkdir -p bin pkg src .venv/bin a/b/node_modules/.bin a/b/bin")
+        .ok();
     user.script("../bin/git", "touch ~/git-ran; exit 1");
-    let mut terminal = user.cd("a/b").envrc("strict_env\nlayout auto\nlayout auto").terminal();
+    let mut terminal = user
+        .cd("a/b")
+        .envrc("strict_env\nlayout auto\nlayout auto")
+        .terminal();
     let (root, rest) = (user.dir.to_str().unwrap(), &user.env["PATH"]);
-    let (near, far) =
-        (format!("{root}/a/b/bin:{root}/a/b/node_modules/.bin"), format!("{root}/bin:{root}/.venv/bin:{rest}"));
+    let (near, far) = (
+        format!("{root}/a/b/bin:{root}/a/b/node_modules/.bin"),
+        format!("{root}/bin:{root}/.venv/bin:{rest}"),
+    );
     let load = terminal.prompt();
-    load.has("PATH", &format!("{near}:{far}")).has("GOPATH", root).has("NIXKEEP_GIT_ROOT", root);
+    load.has("PATH", &format!("{near}:{far}"))
+        .has("GOPATH", root)
+        .has("NIXKEEP_GIT_ROOT", root);
     terminal.prompt().quiet();
     user.cd("a/.venv/bin");
-    terminal.prompt().has("PATH", &format!("{near}:{root}/a/.venv/bin:{far}"));
+    terminal
+        .prompt()
+        .has("PATH", &format!("{near}:{root}/a/.venv/bin:{far}"));
     assert!(!user.home("git-ran").exists());
 }
 
@@ -24,9 +35,14 @@ fn outside_a_repository_only_the_folder_itself_counts() {
     let user = Sandbox::new().with("NIXKEEP_GIT_BRANCH", "stale");
     user.cd("bin");
     let project = user.cd("sub");
-    let mut terminal = project.write("bin", "a file").envrc("layout auto").terminal();
+    let mut terminal = project
+        .write("bin", "a file")
+        .envrc("layout auto")
+        .terminal();
     let load = terminal.prompt();
-    load.has("PATH", &user.env["PATH"]).lacks("GOPATH").lacks("NIXKEEP_GIT_BRANCH");
+    load.has("PATH", &user.env["PATH"])
+        .lacks("GOPATH")
+        .lacks("NIXKEEP_GIT_BRANCH");
     project.sh("git init -q").ok();
     terminal.prompt().has("NIXKEEP_GIT_BRANCH", "main");
 }
@@ -42,11 +58,15 @@ fn the_branch_follows_a_switch_a_detached_head_and_a_worktree() {
         terminal.prompt()
     };
     switch("-b 'feature/$(x)ü'").has("NIXKEEP_GIT_BRANCH", "feature/$(x)ü");
-    switch("--detach").has("NIXKEEP_GIT_BRANCH", &user.sh("git rev-parse HEAD").ok()[..7]);
+    switch("--detach").has(
+        "NIXKEEP_GIT_BRANCH",
+        &user.sh("git rev-parse HEAD").ok()[..7],
+    );
     user.sh("git worktree add -q -b side ../side").ok();
     let side = user.cd("../side");
     let load = side.envrc("layout auto").load();
-    load.has("NIXKEEP_GIT_BRANCH", "side").has("NIXKEEP_GIT_ROOT", side.dir.to_str().unwrap());
+    load.has("NIXKEEP_GIT_BRANCH", "side")
+        .has("NIXKEEP_GIT_ROOT", side.dir.to_str().unwrap());
 }
 
 /// The table is written here because git makes them only from 2.45 on.
@@ -55,10 +75,17 @@ fn the_branch_is_read_from_a_reftable() {
     let user = Sandbox::new();
     let header = [&b"REFT\x01\0\x10\0"[..], &[0; 16]].concat();
     let records = b"\0\x50AUTO_MERGE\0\0\x23HEAD\0\x0frefs/heads/next\0\0\x1c\0\x01";
-    let table = [&header[..], &[b'r', 0, 0, 28 + records.len() as u8], records].concat();
+    let table = [
+        &header[..],
+        &[b'r', 0, 0, 28 + records.len() as u8],
+        records,
+    ]
+    .concat();
     user.write(".git/HEAD", "ref: refs/heads/.invalid\n")
         .write(".git/reftable/tables.list", "whole\ncut\n")
         .write(".git/reftable/whole", &table)
         .write(".git/reftable/cut", &table[..40]);
-    user.envrc("layout auto").load().has("NIXKEEP_GIT_BRANCH", "next");
+    user.envrc("layout auto")
+        .load()
+        .has("NIXKEEP_GIT_BRANCH", "next");
 }

@@ -5,14 +5,24 @@ use crate::sandbox::{Sandbox, which};
 #[test]
 fn only_the_program_gets_the_value_and_only_when_it_starts() {
     let user = Sandbox::named("it's a $dir ü");
-    user.token_printer("show").token_printer("other").write("half", "hunter");
+    user.token_printer("show")
+        .token_printer("other")
+        .write("half", "hunter");
     user.envrc("strict_env\nlazy_var TOKEN 'echo >>runs; echo $(cat half)2' --for show");
     let mut terminal = user.cd("sub").terminal();
     terminal.prompt().lacks("TOKEN");
-    assert_eq!(terminal.sh("nixkeep var list; other").ok(), "TOKEN  show\nunset");
+    assert_eq!(
+        terminal.sh("nixkeep var list; other").ok(),
+        "TOKEN  show\nunset"
+    );
     assert!(!user.dir.join("runs").exists());
     for shell in ["sh", "zsh", "fish"] {
-        assert_eq!(terminal.sh(&format!("{} -c show", which(shell).display())).ok(), "hunter2");
+        assert_eq!(
+            terminal
+                .sh(&format!("{} -c show", which(shell).display()))
+                .ok(),
+            "hunter2"
+        );
     }
     assert_eq!(terminal.sh("nixkeep var get TOKEN").ok(), "hunter2");
     assert_eq!(user.read("runs").len(), 4);
@@ -24,7 +34,10 @@ fn only_the_program_gets_the_value_and_only_when_it_starts() {
 #[test]
 fn arguments_input_status_and_odd_values_pass_through() {
     let user = Sandbox::new();
-    user.script("tools/my tool", r#"printf '[%s]' "$@" "$(cat)" "${TOKEN@Q}" "$B"; exit 9"#);
+    user.script(
+        "tools/my tool",
+        r#"printf '[%s]' "$@" "$(cat)" "${TOKEN@Q}" "$B"; exit 9"#,
+    );
     user.envrc(
         r#"lazy_var TOKEN 'cat; printf "a\n\377\n\n"' --for 'my tool'
         lazy_var B 'yes "${TOKEN-alone}" | head -1' --for 'my tool'
@@ -39,11 +52,18 @@ fn arguments_input_status_and_odd_values_pass_through() {
 fn a_failing_command_stops_the_program_and_names_the_variable() {
     let user = Sandbox::new();
     user.token_printer("show");
-    for command in ["echo part; exit 3", "nope", "false | cat", r#"printf "a\0b""#] {
+    for command in [
+        "echo part; exit 3",
+        "nope",
+        "false | cat",
+        r#"printf "a\0b""#,
+    ] {
         user.envrc(&format!("lazy_var TOKEN '{command}' --for show"));
         assert_eq!(user.exec("show").fails_with("cannot get TOKEN").stdout, "");
     }
-    let run = user.envrc("lazy_var TOKEN 'touch ran' --for absent").exec("absent");
+    let run = user
+        .envrc("lazy_var TOKEN 'touch ran' --for absent")
+        .exec("absent");
     assert_eq!(run.fails_with("absent: command not found").code, Some(127));
     assert!(!user.dir.join("ran").exists());
 }
@@ -51,7 +71,9 @@ fn a_failing_command_stops_the_program_and_names_the_variable() {
 #[test]
 fn a_later_definition_replaces_an_earlier_one() {
     let user = Sandbox::new();
-    user.token_printer("a").token_printer("b").module("m", "lazy_var TOKEN 'echo 1' --for a b");
+    user.token_printer("a")
+        .token_printer("b")
+        .module("m", "lazy_var TOKEN 'echo 1' --for a b");
     user.envrc("use module m\nn=2\nget() { echo $n; }\nlazy_var TOKEN get --for a\nn=3");
     assert_eq!(user.exec("a; b").ok(), "2\nunset");
     let json = user.exec("nixkeep var list --json | tr -d ' \n'").ok();
@@ -77,16 +99,23 @@ fn mistakes_are_explained() {
         ("X true --for", "X needs a program"),
         ("X true --for ../a", "\"../a\" is not the name of a command"),
     ] {
-        let load = user.envrc(&format!("lazy_var {args}\nexport STATUS=$?")).load();
-        load.says(complaint).has("STATUS", "1").lacks("NIXKEEP_DEFINITIONS");
+        let load = user
+            .envrc(&format!("lazy_var {args}\nexport STATUS=$?"))
+            .load();
+        load.says(complaint)
+            .has("STATUS", "1")
+            .lacks("NIXKEEP_DEFINITIONS");
     }
-    user.with("NIXKEEP_DEFINITIONS", "9:x").sh("nixkeep var list").fails_with("direnv reload");
+    user.with("NIXKEEP_DEFINITIONS", "9:x")
+        .sh("nixkeep var list")
+        .fails_with("direnv reload");
 }
 
 #[test]
 fn wrappers_live_outside_the_project_and_come_back() {
     let user = Sandbox::new();
-    user.token_printer("show").envrc("lazy_var TOKEN 'echo t' --for show");
+    user.token_printer("show")
+        .envrc("lazy_var TOKEN 'echo t' --for show");
     let mut terminal = user.terminal();
     terminal.prompt();
     terminal.prompt().quiet();
@@ -95,6 +124,11 @@ fn wrappers_live_outside_the_project_and_come_back() {
     terminal.prompt();
     assert_eq!(terminal.sh("show").ok(), "t");
     let scrubbed = terminal.sh("env -i PATH=\"$PATH\" show");
-    assert!(scrubbed.stderr.contains("NIXKEEP_DEFINITIONS was not passed on"), "{scrubbed:?}");
+    assert!(
+        scrubbed
+            .stderr
+            .contains("NIXKEEP_DEFINITIONS was not passed on"),
+        "{scrubbed:?}"
+    );
     assert_eq!(scrubbed.ok(), "unset");
 }

@@ -19,7 +19,10 @@ const MODULES: &str = ".config/nixkeep/modules";
 
 impl Sandbox {
     fn module(&self, name: &str, text: &str) -> &Self {
-        self.write(self.home(MODULES).join(format!("{name}.sh")), format!("{text}\n"))
+        self.write(
+            self.home(MODULES).join(format!("{name}.sh")),
+            format!("{text}\n"),
+        )
     }
 
     fn write_encrypted(&self, name: &str, text: &str) -> &Self {
@@ -37,13 +40,19 @@ impl Sandbox {
     fn age(&self, path: impl AsRef<Path>) -> &Self {
         let file = File::open(self.dir.join(path)).unwrap();
         let modified = file.metadata().unwrap().modified().unwrap();
-        file.set_modified(modified - Duration::from_secs(100)).unwrap();
+        file.set_modified(modified - Duration::from_secs(100))
+            .unwrap();
         self
     }
 
     /// The files of the whole sandbox that hold `text`.
     fn files_with(&self, text: &str) -> String {
-        Run::of(self.command("grep").args(["-rlF", "-D", "skip", text]).arg(&self.root)).stdout
+        Run::of(
+            self.command("grep")
+                .args(["-rlF", "-D", "skip", text])
+                .arg(&self.root),
+        )
+        .stdout
     }
 }
 
@@ -63,7 +72,10 @@ impl Keyholder {
 
     fn add_key(&self, address: &str) {
         let generate = "gpg --batch --passphrase '' --quick-generate-key";
-        self.sh(&format!("{generate} {address} future-default default never")).ok();
+        self.sh(&format!(
+            "{generate} {address} future-default default never"
+        ))
+        .ok();
     }
 }
 

@@ -19,7 +19,11 @@ pub const NIX: &str = "nix --extra-experimental-features 'nix-command flakes'";
 pub const NIXKEEP: &str = env!("CARGO_BIN_EXE_nixkeep");
 
 pub fn system() -> String {
-    format!("{}-{}", std::env::consts::ARCH, std::env::consts::OS.replace("macos", "darwin"))
+    format!(
+        "{}-{}",
+        std::env::consts::ARCH,
+        std::env::consts::OS.replace("macos", "darwin")
+    )
 }
 
 /// A program on the caller's PATH. A test that lacks one fails; it never passes silently.
@@ -52,7 +56,11 @@ impl Run {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     #[track_caller]
@@ -71,7 +79,10 @@ impl Run {
     #[track_caller]
     pub fn ok(self) -> String {
         assert_eq!(self.code, Some(0), "{}\n{}", self.stdout, self.stderr);
-        self.stdout.strip_suffix('\n').unwrap_or(&self.stdout).to_owned()
+        self.stdout
+            .strip_suffix('\n')
+            .unwrap_or(&self.stdout)
+            .to_owned()
     }
 }
 
@@ -90,7 +101,11 @@ struct Cleanup(tempfile::TempDir);
 impl Drop for Cleanup {
     fn drop(&mut self) {
         // Store paths are read-only.
-        Command::new("chmod").args(["-R", "u+w"]).arg(self.0.path()).output().ok();
+        Command::new("chmod")
+            .args(["-R", "u+w"])
+            .arg(self.0.path())
+            .output()
+            .ok();
     }
 }
 
@@ -100,11 +115,17 @@ impl Sandbox {
     }
 
     pub fn named(project: &str) -> Self {
-        let temp = tempfile::Builder::new().prefix("nixkeep-test-").tempdir().unwrap();
+        let temp = tempfile::Builder::new()
+            .prefix("nixkeep-test-")
+            .tempdir()
+            .unwrap();
         let root = temp.path().canonicalize().unwrap();
         let at = |name: &str| root.join(name).to_str().unwrap().to_owned();
         let env = [
-            ("PATH", format!("{}:{}", at("bin"), std::env::var("PATH").unwrap())),
+            (
+                "PATH",
+                format!("{}:{}", at("bin"), std::env::var("PATH").unwrap()),
+            ),
             ("ROOT", root.to_str().unwrap().into()),
             // direnv 2.32 expands variables in the path of an .envrc, and some tests have `$dir` in theirs.
             ("dir", "$dir".into()),
@@ -122,7 +143,10 @@ impl Sandbox {
         let sandbox = Self {
             _guard: Cleanup(temp).into(),
             dir: root.join(project),
-            env: env.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
+            env: env
+                .into_iter()
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
             root,
         };
         sandbox.furnish();
@@ -134,7 +158,10 @@ impl Sandbox {
         for dir in [&self.dir, &self.root.join("tmp")] {
             fs::create_dir_all(dir).unwrap();
         }
-        self.write(self.root.join("nix/registry.json"), r#"{"version":2,"flakes":[]}"#);
+        self.write(
+            self.root.join("nix/registry.json"),
+            r#"{"version":2,"flakes":[]}"#,
+        );
         self.write(
             self.root.join("nix/conf/nix.conf"),
             format!(
@@ -164,14 +191,20 @@ impl Sandbox {
         );
         std::os::unix::fs::symlink(NIXKEEP, self.root.join("bin/nixkeep")).unwrap();
         which("direnv");
-        self.sh(&format!("cp -R '{REPOSITORY}/examples/nixpkgs' {root}/nixpkgs")).ok();
+        self.sh(&format!(
+            "cp -R '{REPOSITORY}/examples/nixpkgs' {root}/nixpkgs"
+        ))
+        .ok();
     }
 
     /// The same user in another folder.
     pub fn cd(&self, dir: impl AsRef<Path>) -> Self {
         let dir = self.dir.join(dir);
         fs::create_dir_all(&dir).unwrap();
-        Self { dir: dir.canonicalize().unwrap(), ..self.clone() }
+        Self {
+            dir: dir.canonicalize().unwrap(),
+            ..self.clone()
+        }
     }
 
     /// The same user with one more variable.
@@ -199,7 +232,13 @@ impl Sandbox {
         let path = self.dir.join(path);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         let write = "printf '#!/bin/bash\\n%s\\n' \"$1\" >\"$0\"";
-        Run::of(Command::new("sh").args(["-c", write]).arg(&path).arg(body.as_ref())).ok();
+        Run::of(
+            Command::new("sh")
+                .args(["-c", write])
+                .arg(&path)
+                .arg(body.as_ref()),
+        )
+        .ok();
         fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
         self
     }
@@ -217,7 +256,10 @@ impl Sandbox {
 
     /// Writes a `shell.nix` whose `mkShell` has these attributes. They can use `pkgs`.
     pub fn shell_nix(&self, attrs: &str) -> &Self {
-        self.write("shell.nix", format!("let pkgs = import <nixpkgs> {{ }}; in\npkgs.mkShell {{ {attrs} }}\n"))
+        self.write(
+            "shell.nix",
+            format!("let pkgs = import <nixpkgs> {{ }}; in\npkgs.mkShell {{ {attrs} }}\n"),
+        )
     }
 
     /// Writes a `flake.nix` whose `mkShell` has these attributes. They can use `pkgs` and `self`.
@@ -241,7 +283,10 @@ impl Sandbox {
 
     /// Commits everything, in a new repository if need be.
     pub fn commit(&self) -> &Self {
-        self.sh("{ test -e .git || git init -q; } && git add -A && git commit -qm change --allow-empty").ok();
+        self.sh(
+            "{ test -e .git || git init -q; } && git add -A && git commit -qm change --allow-empty",
+        )
+        .ok();
         self
     }
 
@@ -259,7 +304,10 @@ impl Sandbox {
 
     /// Runs bash code in the loaded project.
     pub fn exec(&self, code: &str) -> Run {
-        Run::of(self.command("direnv").args(["exec", ".", "bash", "-c", code]))
+        Run::of(
+            self.command("direnv")
+                .args(["exec", ".", "bash", "-c", code]),
+        )
     }
 
     /// Enters the project from a new terminal.
@@ -274,11 +322,17 @@ impl Sandbox {
 
     /// Every call of `nix` so far.
     pub fn nix_calls(&self) -> Vec<String> {
-        self.read(self.root.join("nix/calls")).lines().map(str::to_owned).collect()
+        self.read(self.root.join("nix/calls"))
+            .lines()
+            .map(str::to_owned)
+            .collect()
     }
 
     pub fn evaluations(&self) -> usize {
-        self.nix_calls().iter().filter(|call| call.contains("print-dev-env")).count()
+        self.nix_calls()
+            .iter()
+            .filter(|call| call.contains("print-dev-env"))
+            .count()
     }
 
     /// Runs bash code before each evaluation. `real "$@"` is the real Nix; without an `exit`, it runs next.
@@ -299,7 +353,11 @@ impl Sandbox {
 
     /// The paths that `find` prints for these arguments.
     pub fn find(&self, arguments: &str) -> Vec<PathBuf> {
-        self.sh(&format!("find {arguments}")).stdout.lines().map(|line| self.dir.join(line)).collect()
+        self.sh(&format!("find {arguments}"))
+            .stdout
+            .lines()
+            .map(|line| self.dir.join(line))
+            .collect()
     }
 
     pub fn generations(&self) -> usize {

@@ -34,19 +34,33 @@ impl Project {
 
     pub fn both(story: impl Fn(Self) + Sync) {
         std::thread::scope(|scope| {
-            for (name, make) in [("use nix", Self::nix as fn() -> Self), ("use flake", Self::flake)] {
+            for (name, make) in [
+                ("use nix", Self::nix as fn() -> Self),
+                ("use flake", Self::flake),
+            ] {
                 let story = &story;
-                std::thread::Builder::new().name(name.into()).spawn_scoped(scope, move || story(make())).unwrap();
+                std::thread::Builder::new()
+                    .name(name.into())
+                    .spawn_scoped(scope, move || story(make()))
+                    .unwrap();
             }
         });
     }
 
     pub fn line(&self) -> &'static str {
-        if self.is_flake { "use flake" } else { "use nix" }
+        if self.is_flake {
+            "use flake"
+        } else {
+            "use nix"
+        }
     }
 
     pub fn entry(&self) -> &'static str {
-        if self.is_flake { "flake.nix" } else { "shell.nix" }
+        if self.is_flake {
+            "flake.nix"
+        } else {
+            "shell.nix"
+        }
     }
 
     pub fn write(&self, path: impl AsRef<std::path::Path>, content: impl AsRef<[u8]>) -> &Self {
@@ -75,7 +89,11 @@ impl Project {
     #[track_caller]
     pub fn open(&self, attrs: &str, value: &str) -> Terminal {
         let mut terminal = self.shell(attrs).terminal();
-        terminal.prompt().miss().has("V", value).says("Renewed cache");
+        terminal
+            .prompt()
+            .miss()
+            .has("V", value)
+            .says("Renewed cache");
         terminal
     }
 
@@ -83,7 +101,11 @@ impl Project {
     #[track_caller]
     pub fn notices(&self, terminal: &mut Terminal, edit: &str, value: &str) {
         self.edit(edit);
-        terminal.prompt().miss().has("V", value).lacks("NIX_DIRENV_DID_FALLBACK");
+        terminal
+            .prompt()
+            .miss()
+            .has("V", value)
+            .lacks("NIX_DIRENV_DID_FALLBACK");
         terminal.prompt().quiet();
         self.load().hit().has("V", value);
     }

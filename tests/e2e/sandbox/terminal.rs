@@ -27,7 +27,10 @@ impl Terminal {
     pub fn prompt(&mut self) -> Load {
         let load = self.hasty_prompt();
         if load.reloaded {
-            let into_second = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().subsec_millis();
+            let into_second = SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .unwrap()
+                .subsec_millis();
             std::thread::sleep(Duration::from_millis((1030 - into_second).into()));
         }
         load
@@ -66,7 +69,9 @@ impl Terminal {
 impl Load {
     #[track_caller]
     pub fn var(&self, name: &str) -> &str {
-        self.env.get(name).unwrap_or_else(|| panic!("{name} is not set:\n{}", self.stderr))
+        self.env
+            .get(name)
+            .unwrap_or_else(|| panic!("{name} is not set:\n{}", self.stderr))
     }
 
     #[track_caller]
@@ -83,27 +88,43 @@ impl Load {
 
     #[track_caller]
     pub fn says(&self, text: &str) -> &Self {
-        assert!(self.stderr.contains(text), "expected {text:?} in:\n{}", self.stderr);
+        assert!(
+            self.stderr.contains(text),
+            "expected {text:?} in:\n{}",
+            self.stderr
+        );
         self
     }
 
     #[track_caller]
     pub fn never_says(&self, text: &str) -> &Self {
-        assert!(!self.stderr.contains(text), "did not expect {text:?} in:\n{}", self.stderr);
+        assert!(
+            !self.stderr.contains(text),
+            "did not expect {text:?} in:\n{}",
+            self.stderr
+        );
         self
     }
 
     /// Exactly one evaluation.
     #[track_caller]
     pub fn miss(&self) -> &Self {
-        assert_eq!(self.evaluations, 1, "expected one evaluation:\n{}", self.stderr);
+        assert_eq!(
+            self.evaluations, 1,
+            "expected one evaluation:\n{}",
+            self.stderr
+        );
         self
     }
 
     /// Nix may have run to make roots.
     #[track_caller]
     pub fn no_evaluation(&self) -> &Self {
-        assert_eq!(self.evaluations, 0, "expected no evaluation:\n{}", self.stderr);
+        assert_eq!(
+            self.evaluations, 0,
+            "expected no evaluation:\n{}",
+            self.stderr
+        );
         self
     }
 
@@ -111,7 +132,11 @@ impl Load {
     #[track_caller]
     pub fn hit(&self) -> &Self {
         assert_eq!(self.nix_calls, 0, "expected a hit:\n{}", self.stderr);
-        assert!(!self.stderr.contains("nixkeep:"), "a hit is silent:\n{}", self.stderr);
+        assert!(
+            !self.stderr.contains("nixkeep:"),
+            "a hit is silent:\n{}",
+            self.stderr
+        );
         self
     }
 
