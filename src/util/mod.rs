@@ -1,5 +1,6 @@
 //! Small things that every part needs.
 
+pub mod debug;
 mod digest;
 pub mod files;
 pub mod paths;
@@ -11,6 +12,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
 
+pub use debug::BestEffort;
 pub use digest::Digest;
 
 /// Nanoseconds since 1970.
