@@ -8,9 +8,11 @@ mod git;
 mod inputs;
 mod load;
 mod nix;
+mod observe;
 mod personal;
 mod request;
 mod shell;
+mod track;
 mod user;
 mod util;
 

@@ -9,19 +9,17 @@ use std::os::fd::AsFd;
 
 use serde::{Deserialize, Serialize};
 
+use super::lock::{self, Lock};
 use super::sealed::{self, Opened};
-use super::{Lock, Slot, lock};
-use crate::inputs::{Entries, Inputs};
-use crate::util::files;
-
-pub(super) const FILE: &str = "job-v1.json";
-pub(super) const NEW_FILE: &str = "job.new";
-pub(super) const START_LOCK: &str = "start.lock";
+use super::slot::{Slot, names};
+use crate::inputs::{EntryFiles, Inputs};
+use crate::util::{BestEffort, files};
 
 #[derive(Serialize, Deserialize)]
 pub struct Job {
     pub pid: u32,
-    pub entries: Entries,
+    #[serde(rename = "entries")]
+    pub entry_files: EntryFiles,
     /// The inputs that were known when it started.
     pub inputs: Inputs,
 }
@@ -35,14 +33,14 @@ pub enum JobState {
 impl Slot {
     /// The right to start or end a job. `None` if another process has it.
     pub fn try_lock_jobs(&self) -> io::Result<Option<Lock>> {
-        Lock::try_take(&self.dir.join(START_LOCK))
+        Lock::try_take(&self.dir.join(names::JOB_LOCK))
     }
 
     pub fn job(&self) -> JobState {
-        let file = self.dir.join(FILE);
-        match self.exists().then(|| self.read(&file)) {
-            Some(Opened::Here(job)) if Lock::is_held(&file) => JobState::Running(job),
-            Some(Opened::Here(_)) if file.exists() => JobState::Died,
+        let file = self.dir.join(names::JOB);
+        match self.read(&file) {
+            Opened::Here(job) if Lock::is_held(&file) => JobState::Running(job),
+            Opened::Here(_) if file.exists() => JobState::Died,
             _ => JobState::None,
         }
     }
@@ -53,24 +51,24 @@ impl Slot {
         _: &Lock,
         start: impl FnOnce(File) -> io::Result<Job>,
     ) -> io::Result<Job> {
-        let new = self.dir.join(NEW_FILE);
-        files::remove(&new).ok();
+        let new = self.dir.join(names::NEW_JOB);
+        if new.symlink_metadata().is_ok() {
+            files::remove(&new)?;
+        }
         let Lock(mut file) = Lock::try_take(&new)?.ok_or(io::ErrorKind::WouldBlock)?;
         let job = start(file.try_clone()?)?;
         file.write_all(&sealed::encode(self.cache(), &job)?)?;
-        fs::rename(new, self.dir.join(FILE))?;
+        fs::rename(new, self.dir.join(names::JOB))?;
         Ok(job)
     }
 
     /// Whether this process is the worker of the current job.
     pub fn is_our_job(&self) -> bool {
-        io::stdin()
-            .as_fd()
-            .try_clone_to_owned()
-            .is_ok_and(|input| lock::is_at(&input.into(), &self.dir.join(FILE)))
+        let input = io::stdin().as_fd().try_clone_to_owned();
+        input.is_ok_and(|input| lock::is_at(&input.into(), &self.dir.join(names::JOB)))
     }
 
     pub fn end_job(&self, _: &Lock) {
-        fs::remove_file(self.dir.join(FILE)).ok();
+        fs::remove_file(self.dir.join(names::JOB)).best_effort("remove the job file");
     }
 }

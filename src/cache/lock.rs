@@ -5,34 +5,43 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use rustix::fs::FlockOperation::{NonBlockingLockExclusive, NonBlockingLockShared};
-use rustix::fs::flock;
-use rustix::io::Errno;
+use fs2::FileExt;
 
-use crate::util::files;
+use crate::util::{BestEffort, files};
 
 pub struct Lock(pub(super) File);
+
+fn is_contended(result: &io::Result<()>) -> bool {
+    let contended = fs2::lock_contended_error().kind();
+    matches!(result, Err(error) if error.kind() == contended)
+}
 
 impl Lock {
     /// `None` if another process has it.
     pub(super) fn try_take(path: &Path) -> io::Result<Option<Self>> {
         let file = files::open_own(path)?;
-        match flock(&file, NonBlockingLockExclusive) {
-            Err(Errno::WOULDBLOCK) => Ok(None),
-            // Its last holder may have removed the file. A filesystem with no locks gets by without.
-            _ => Ok(is_at(&file, path).then_some(Self(file))),
+        let result = file.try_lock_exclusive();
+        if is_contended(&result) {
+            return Ok(None);
         }
+        // A filesystem with no locks gets by without.
+        result.best_effort("lock a file");
+        // Its last holder may have removed the file.
+        if !is_at(&file, path) {
+            return Ok(None);
+        }
+        Ok(Some(Self(file)))
     }
 
     pub(super) fn is_held(path: &Path) -> bool {
-        files::open(path)
-            .is_ok_and(|file| flock(&file, NonBlockingLockShared) == Err(Errno::WOULDBLOCK))
+        files::open(path).is_ok_and(|file| is_contended(&FileExt::try_lock_shared(&file)))
     }
 }
 
+/// Whether the open `file` is the one that has the name `path`.
 pub(super) fn is_at(file: &File, path: &Path) -> bool {
-    file.metadata()
-        .ok()
-        .zip(fs::symlink_metadata(path).ok())
-        .is_some_and(|(open, named)| open.ino() == named.ino())
+    match (file.metadata(), fs::symlink_metadata(path)) {
+        (Ok(open), Ok(named)) => open.ino() == named.ino(),
+        _ => false,
+    }
 }

@@ -1,4 +1,4 @@
-//! What nixkeep stores: manifests and symlinks, and no code.
+//! What nixkeep stores: manifests and symlinks, and no code that a load runs.
 //!
 //! ```text
 //! LAYOUT/nixkeep/KIND-PLACE-REQUEST/     a slot: one request of one project
@@ -11,19 +11,23 @@
 //! STATE/nixkeep/logs/SLOT.log
 //! ```
 
+mod cleanup;
 mod failure;
 mod generation;
+mod generation_dir;
 mod job;
 mod lock;
+mod manifest;
 pub mod registry;
+mod scratch;
 mod sealed;
 mod slot;
 
 pub use failure::Failure;
-pub use generation::{Generation, Manifest, Stored};
+pub use generation::{Generation, Roots};
+pub use generation_dir::GenerationDir;
 pub use job::{Job, JobState};
 pub use lock::Lock;
-pub use slot::Slot;
-
-/// Of every file that nixkeep stores.
-const VERSION: u64 = 1;
+pub use manifest::{Manifest, Streak};
+pub use scratch::Scratch;
+pub use slot::{Slot, is_stamp};

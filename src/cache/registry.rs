@@ -1,83 +1,87 @@
-//! The list of this user's slots, for `nixkeep list`, `nixkeep gc` and new worktrees.
+//! The list of this user's slots, for `nixkeep list`, `nixkeep gc` and new checkouts.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Slot, VERSION, sealed};
+use super::sealed::{self, VERSION};
+use super::slot::Slot;
 use crate::user;
-use crate::util::{Digest, files, paths};
+use crate::util::{BestEffort, Digest, files, paths};
+
+const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
-pub struct Record {
+pub struct Entry {
     version: u64,
     #[serde(with = "paths::json")]
     slot: PathBuf,
     /// The folder of the `.envrc`.
     #[serde(with = "paths::json")]
     pub project: PathBuf,
-    /// The same for one request in all worktrees of a repository, if they can share generations.
+    /// The same for one request in all checkouts of a repository, if they can share generations.
     pub family: Option<Digest>,
 }
 
-impl Record {
+impl Entry {
     pub fn slot(&self) -> Slot {
         Slot {
             dir: self.slot.clone(),
         }
     }
-}
 
-fn files_of(slot: &Slot) -> impl Iterator<Item = PathBuf> {
-    user::state_paths(&format!("projects/{}.json", slot.id()))
-}
-
-pub fn has(slot: &Slot) -> bool {
-    files_of(slot).any(|file| file.exists())
-}
-
-/// A load works without its record, so this cannot fail.
-pub fn add(slot: &Slot, project: PathBuf, family: Option<Digest>) {
-    let Ok(dir) = user::writable_state_dir("projects") else {
-        return;
-    };
-    let file = dir.join(format!("{}.json", slot.id()));
-    let bytes = serde_json::to_vec(&Record {
-        version: VERSION,
-        slot: slot.dir.clone(),
-        project,
-        family,
-    })
-    .unwrap_or_default();
-    if !files::read(&file, 1 << 20).is_ok_and(|old| old == bytes || sealed::is_newer(&old)) {
-        files::replace(&file, &dir, &bytes, None).ok();
+    fn read(file: &Path) -> Option<Self> {
+        let entry: Self = serde_json::from_slice(&files::read(file, MAX_BYTES).ok()?).ok()?;
+        if entry.version == VERSION {
+            Some(entry)
+        } else {
+            None
+        }
     }
 }
 
-pub fn all() -> Vec<Record> {
-    let entries = user::state_paths("projects")
-        .flat_map(fs::read_dir)
-        .flatten()
-        .flatten();
-    let read = |entry: fs::DirEntry| {
-        serde_json::from_slice(&files::read(&entry.path(), 1 << 20).ok()?).ok()
-    };
-    let mut records: Vec<Record> = entries
-        .filter_map(read)
-        .filter(|record: &Record| record.version == VERSION)
-        .collect();
-    records.sort_by(|a, b| (&a.project, &a.slot).cmp(&(&b.project, &b.slot)));
-    records.dedup_by(|a, b| a.slot == b.slot);
-    records
+pub fn has(slot: &Slot) -> bool {
+    let mut files = user::state_paths(&format!("projects/{}.json", slot.id()));
+    files.any(|file| file.exists())
+}
+
+pub fn add(slot: &Slot, project: &Path, family: Option<Digest>) -> Result<()> {
+    let dir = user::writable_state_dir("projects")?;
+    let file = dir.join(format!("{}.json", slot.id()));
+    let bytes = serde_json::to_vec(&Entry {
+        version: VERSION,
+        slot: slot.dir.clone(),
+        project: project.into(),
+        family,
+    })?;
+    let old = files::read(&file, MAX_BYTES).unwrap_or_default();
+    if old != bytes && !sealed::is_newer(&old) {
+        files::replace(&file, &dir, &bytes, None)?;
+    }
+    Ok(())
+}
+
+fn files_in(state_folder: &str) -> impl Iterator<Item = fs::DirEntry> {
+    let listings = user::state_paths(state_folder).flat_map(fs::read_dir);
+    listings.flatten().flatten()
+}
+
+pub fn all() -> Vec<Entry> {
+    let entries = files_in("projects").filter_map(|file| Entry::read(&file.path()));
+    let mut entries: Vec<Entry> = entries.collect();
+    entries.sort_by(|a, b| (&a.project, &a.slot).cmp(&(&b.project, &b.slot)));
+    entries.dedup_by(|a, b| a.slot == b.slot);
+    entries
 }
 
 /// Removes all that the user's state holds about `slot`.
 pub fn forget(slot: &Slot) {
-    for file in files_of(slot)
-        .chain(slot.private_files("log"))
-        .chain(slot.private_files("errors"))
-    {
-        fs::remove_file(file).ok();
+    let id = slot.id();
+    for file in files_in("projects").chain(files_in("logs")) {
+        if file.file_name().to_string_lossy().starts_with(&id) {
+            fs::remove_file(file.path()).best_effort("forget a project");
+        }
     }
 }

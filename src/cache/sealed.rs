@@ -13,10 +13,13 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::VERSION;
 use crate::user;
 use crate::util::{Digest, files};
 
+/// The version of the seal, and of every stored file that has no `format` of its own.
+pub const VERSION: u64 = 1;
+/// The newest `format` that a sealed file's body may have.
+pub const FORMAT: u64 = 2;
 const MAX_BYTES: u64 = 256 << 20;
 const KEY_FILE: &str = "key-v1";
 
@@ -96,26 +99,25 @@ pub fn read<T: DeserializeOwned>(cache: &Path, file: &Path) -> Opened<T> {
     let Ok(bytes) = files::read(file, MAX_BYTES) else {
         return Opened::Unusable;
     };
-    decode(cache, &bytes).unwrap_or_else(|| {
-        if is_newer(&bytes) {
-            Opened::Newer
-        } else {
-            Opened::Unusable
-        }
-    })
+    match decode(cache, &bytes) {
+        Some(opened) => opened,
+        None if is_newer(&bytes) => Opened::Newer,
+        None => Opened::Unusable,
+    }
 }
 
 fn decode<T: DeserializeOwned>(cache: &Path, bytes: &[u8]) -> Option<Opened<T>> {
     let (head, rest) = bytes.split_at(memchr::memchr(b'\n', bytes)?);
     let body = rest.strip_prefix(b"\n")?.strip_suffix(b"}\n")?;
-    let head: Head = serde_json::from_slice(&[head, b"null}"].concat())
-        .ok()
-        .filter(|head: &Head| head.version == VERSION)?;
+    let head: Head = serde_json::from_slice(&[head, b"null}"].concat()).ok()?;
+    if head.version != VERSION {
+        return None;
+    }
     let opened = if place_key(cache).is_some_and(|key| seal(key, body) == head.place) {
         Opened::Here
     } else if !user_keys().any(|key| seal(key, body) == head.user) {
         return None;
-    } else if place_key(cache).is_none() && head.place == Digest::default() {
+    } else if place_key(cache).is_none() && head.place == Digest::ABSENT {
         // This filesystem cannot tell a copy from the original.
         Opened::Here
     } else {
@@ -124,13 +126,12 @@ fn decode<T: DeserializeOwned>(cache: &Path, bytes: &[u8]) -> Option<Opened<T>> 
     Some(opened(serde_json::from_slice(body).ok()?))
 }
 
-/// Whether `bytes` are JSON with a version that this nixkeep does not know yet.
+/// Whether `bytes` are JSON with a version or a format that this nixkeep does not know yet.
 pub fn is_newer(bytes: &[u8]) -> bool {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: u64,
-    }
-    serde_json::from_slice(bytes).is_ok_and(|file: Versioned| file.version > VERSION)
+    let Ok(file) = serde_json::from_slice::<serde_json::Value>(bytes) else {
+        return false;
+    };
+    file["version"].as_u64() > Some(VERSION) || file["body"]["format"].as_u64() > Some(FORMAT)
 }
 
 #[cfg(test)]
@@ -147,7 +148,8 @@ mod tests {
         ));
         let mut random = fastrand::Rng::with_seed(4);
         for _ in 0..2000 {
-            let (mut bytes, at) = (whole.clone(), random.usize(..whole.len()));
+            let mut bytes = whole.clone();
+            let at = random.usize(..whole.len());
             match random.u8(..3) {
                 0 => bytes.truncate(at),
                 1 => bytes[at] = random.u8(..),

@@ -2,38 +2,60 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::lock::Lock;
 use super::sealed::{self, Opened};
-use super::{Lock, Stored, generation};
 use crate::user;
-use crate::util::files::{self, TEMP_PREFIX};
-use crate::util::{self, Digest, SECOND, Time, paths};
+use crate::util::{self, BestEffort, Digest, SECOND, Time, files, paths};
 
+const CACHE_FOLDER: &str = "nixkeep";
 const IGNORE_ALL: &[u8] = b"*\n";
+
+/// The names of a slot's own files.
+pub(super) mod names {
+    pub const STAMP: &str = "stamp";
+    pub const LOCK: &str = "lock";
+    pub const FAILURE: &str = "failure-v1.json";
+    pub const JOB: &str = "job-v1.json";
+    pub const NEW_JOB: &str = "job.new";
+    pub const JOB_LOCK: &str = "start.lock";
+    pub const ALL: [&str; 6] = [STAMP, FAILURE, JOB, NEW_JOB, JOB_LOCK, LOCK];
+}
 
 #[derive(Clone, PartialEq)]
 pub struct Slot {
     pub dir: PathBuf,
 }
 
+/// Whether `path` is the stamp of some slot.
+pub fn is_stamp(path: &Path) -> bool {
+    let cache = path.parent().and_then(Path::parent);
+    path.ends_with(names::STAMP) && cache.is_some_and(|dir| dir.ends_with(CACHE_FOLDER))
+}
+
 impl Slot {
     /// Projects that share a layout folder differ in their place, and a project that moves with it keeps its.
     pub fn new(layout: &Path, project: &Path, kind: &str, request: Digest) -> Self {
         let place = Digest::of_path(&paths::relative(layout, project)).short();
+        let name = format!("{kind}-{place}-{}", request.short());
         Self {
-            dir: layout
-                .join("nixkeep")
-                .join(format!("{kind}-{place}-{}", request.short())),
+            dir: layout.join(CACHE_FOLDER).join(name),
         }
     }
 
+    /// nixkeep's folder in the layout.
     pub fn cache(&self) -> &Path {
         self.dir.parent().unwrap_or(&self.dir)
+    }
+
+    pub fn layout(&self) -> &Path {
+        self.cache().parent().unwrap_or(&self.dir)
     }
 
     /// Whether it is there, with no symlink that would lead us to another's files.
@@ -41,142 +63,87 @@ impl Slot {
         files::is_real_dir(self.cache()) && files::is_real_dir(&self.dir)
     }
 
+    fn place(&self) -> Option<&str> {
+        self.dir.file_name()?.to_str()?.split('-').nth(1)
+    }
+
     /// The slots of the same project in the same layout, this one among them.
     pub fn siblings(&self) -> Vec<Self> {
-        let place = |dir: &Path| Some(dir.file_name()?.to_str()?.split('-').nth(1)?.to_owned());
-        let dirs = fs::read_dir(self.cache())
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        dirs.filter(|dir| place(dir) == place(&self.dir))
-            .map(|dir| Self { dir })
-            .filter(Self::exists)
-            .collect()
+        let entries = fs::read_dir(self.cache()).into_iter().flatten().flatten();
+        let mut slots: Vec<Self> = entries.map(|entry| Self { dir: entry.path() }).collect();
+        slots.retain(|slot| slot.place() == self.place() && slot.exists());
+        slots
     }
 
     pub fn create(&self) -> io::Result<()> {
-        fs::create_dir_all(self.cache().parent().unwrap_or(&self.dir))?;
+        fs::create_dir_all(self.layout())?;
         files::create_own_dir(self.cache())?;
         files::create_own_dir(&self.dir)?;
         let ignore = self.cache().join(".gitignore");
-        if files::read(&ignore, 16).ok().as_deref() != Some(IGNORE_ALL) {
+        if !files::read(&ignore, 16).is_ok_and(|text| text == IGNORE_ALL) {
             let mut file = files::open_own(&ignore)?;
             file.set_len(0)?;
             file.write_all(IGNORE_ALL)?;
         }
-        files::open_own(&self.stamp_file()).map(drop)
+        files::open_own(&self.stamp_file())?;
+        Ok(())
     }
 
     /// The right to evaluate, and to add or remove generations. `None` if another process has it.
     pub fn try_lock(&self) -> io::Result<Option<Lock>> {
-        Lock::try_take(&self.dir.join("lock"))
+        Lock::try_take(&self.dir.join(names::LOCK))
+    }
+
+    /// The slot's lock, for upkeep that can be left to a later load.
+    pub fn lock_if_free(&self) -> Option<Lock> {
+        self.try_lock().best_effort("lock the cache")?
+    }
+
+    pub fn is_locked(&self) -> bool {
+        Lock::is_held(&self.dir.join(names::LOCK))
     }
 
     /// Whether an evaluation is under way.
     pub fn is_busy(&self) -> bool {
-        ["lock", super::job::FILE]
-            .iter()
-            .any(|name| Lock::is_held(&self.dir.join(name)))
+        self.is_locked() || Lock::is_held(&self.dir.join(names::JOB))
     }
 
     pub fn stamp_file(&self) -> PathBuf {
-        self.dir.join("stamp")
+        self.dir.join(names::STAMP)
     }
 
     /// The stamp's mtime in seconds, as direnv sees it.
     pub fn stamp(&self) -> Option<i64> {
-        fs::symlink_metadata(self.stamp_file())
-            .ok()
-            .filter(fs::Metadata::is_file)
-            .map(|meta| meta.mtime())
+        let meta = fs::symlink_metadata(self.stamp_file()).ok()?;
+        if meta.is_file() {
+            Some(meta.mtime())
+        } else {
+            None
+        }
     }
 
     /// Makes every open shell load again at its next prompt. Returns the new stamp.
     pub fn wake_shells(&self) -> Option<i64> {
         let next = (util::now() / SECOND).max(self.stamp()?.saturating_add(1));
-        files::set_mtime(&self.stamp_file(), next.saturating_mul(SECOND))
-            .ok()
-            .map(|()| next)
+        let result = files::set_mtime(&self.stamp_file(), next.saturating_mul(SECOND));
+        result.best_effort("wake the open shells")?;
+        Some(next)
     }
 
-    fn names(&self) -> Vec<String> {
-        let entries = self
-            .exists()
-            .then(|| fs::read_dir(&self.dir).ok())
-            .flatten()
-            .into_iter()
-            .flatten()
-            .flatten();
-        entries
-            .filter_map(|entry| entry.file_name().into_string().ok())
-            .collect()
-    }
-
-    /// The generations, most recently used first, and the names of what is, or was left, under way.
-    pub fn contents(&self) -> (Vec<Stored>, Vec<String>) {
-        let (mut stored, mut unfinished) = (vec![], vec![]);
-        for name in self.names() {
-            if name.starts_with(generation::PREFIX) {
-                match Stored::find(self, &name) {
-                    Some(found) => stored.push(found),
-                    None => unfinished.push(name),
-                }
-            } else if name.starts_with(TEMP_PREFIX) {
-                unfinished.push(name);
-            }
+    /// The names of all that the slot holds.
+    pub(super) fn list(&self) -> Vec<String> {
+        if !self.exists() {
+            return vec![];
         }
-        stored.sort_by(|a, b| (b.last_used, &b.dir).cmp(&(a.last_used, &a.dir)));
-        (stored, unfinished)
-    }
-
-    pub fn generations(&self) -> Vec<Stored> {
-        self.contents().0
-    }
-
-    /// Removes what an evaluation that was killed left behind, its temporary roots included.
-    pub fn clear_unfinished(&self, _: &Lock) {
-        for name in self.contents().1 {
-            files::remove(&self.dir.join(name)).ok();
-        }
-    }
-
-    pub fn temp_dir(&self, _: &Lock) -> io::Result<tempfile::TempDir> {
-        tempfile::Builder::new()
-            .prefix(TEMP_PREFIX)
-            .tempdir_in(&self.dir)
-    }
-
-    /// Removes the slot, if it has no generations left. Files that are not nixkeep's stay.
-    pub fn remove_if_empty(&self, lock: Lock) {
-        if !self.generations().is_empty() || Lock::is_held(&self.dir.join(super::job::FILE)) {
-            return;
-        }
-        self.clear_unfinished(&lock);
-        for name in [
-            "stamp",
-            super::failure::FILE,
-            super::job::FILE,
-            super::job::NEW_FILE,
-            super::job::START_LOCK,
-            "lock",
-        ] {
-            fs::remove_file(self.dir.join(name)).ok();
-        }
-        fs::remove_dir(&self.dir).ok();
-        if fs::read_dir(self.cache()).is_ok_and(|entries| {
-            entries
-                .flatten()
-                .all(|entry| entry.file_name() == ".gitignore")
-        }) {
-            fs::remove_file(self.cache().join(".gitignore"))
-                .and_then(|()| fs::remove_dir(self.cache()))
-                .ok();
-        }
-        super::registry::forget(self);
+        let entries = fs::read_dir(&self.dir).into_iter().flatten().flatten();
+        let names = entries.map(|entry| entry.file_name().into_string());
+        names.flatten().collect()
     }
 
     pub(super) fn read<T: DeserializeOwned>(&self, file: &Path) -> Opened<T> {
+        if !self.exists() {
+            return Opened::Unusable;
+        }
         sealed::read(self.cache(), file)
     }
 
@@ -186,12 +153,8 @@ impl Slot {
         value: &impl Serialize,
         mtime: Option<Time>,
     ) -> io::Result<()> {
-        files::replace(
-            file,
-            &self.dir,
-            &sealed::encode(self.cache(), value)?,
-            mtime,
-        )
+        let bytes = sealed::encode(self.cache(), value)?;
+        files::replace(file, &self.dir, &bytes, mtime)
     }
 
     /// The name of the slot's files in the user's state.
@@ -204,25 +167,22 @@ impl Slot {
         user::state_paths(&format!("logs/{}.{extension}", self.id()))
     }
 
-    pub(super) fn create_private_file(&self, extension: &str) -> Option<File> {
-        let dir = user::writable_state_dir("logs").ok()?;
-        // A new file each time, so that a reader can tell one evaluation from the next.
-        let file = tempfile::Builder::new()
-            .permissions(fs::Permissions::from_mode(0o600))
-            .tempfile_in(&dir)
-            .ok()?;
-        file.persist(dir.join(format!("{}.{extension}", self.id())))
-            .ok()
+    /// A new file each time, so that a reader can tell one evaluation's from the next one's.
+    pub fn write_private_file(&self, extension: &str, content: &[u8]) -> Result<(File, PathBuf)> {
+        let dir = user::writable_state_dir("logs")?;
+        let path = dir.join(format!("{}.{extension}", self.id()));
+        let mut file = tempfile::NamedTempFile::new_in(&dir)?;
+        file.write_all(content)?;
+        Ok((file.persist(&path)?, path))
     }
 
     pub fn create_log(&self) -> Option<File> {
-        self.create_private_file("log")
+        let created = self.write_private_file("log", b"");
+        Some(created.best_effort("create the log")?.0)
     }
 
     pub fn log(&self) -> Option<PathBuf> {
-        self.private_files("log")
-            .filter_map(|file| Some((fs::metadata(&file).ok()?.mtime(), file)))
-            .max()
-            .map(|(_, file)| file)
+        let logs = self.private_files("log").filter(|file| file.exists());
+        logs.max_by_key(|file| fs::metadata(file).map(|meta| meta.mtime()).ok())
     }
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::args::Format;
 use super::output::{self, count};
-use crate::cache::registry::{self, Record};
+use crate::cache::registry::{self, Entry};
 use crate::direnv::log;
 use crate::nix::{Nix, StorePath};
 use crate::util::{self, Time};
@@ -29,7 +29,7 @@ struct Sweep {
 }
 
 impl Sweep {
-    fn visit(&mut self, record: &Record) {
+    fn visit(&mut self, record: &Entry) {
         let slot = record.slot();
         if !slot.exists() {
             // Its roots went with it.
@@ -66,7 +66,7 @@ impl Sweep {
             if is_due {
                 log::raw(format!(
                     "nixkeep: left {}: it is being evaluated, or is read-only",
-                    stored.dir.display()
+                    stored.path.display()
                 ));
             }
             self.kept.extend(roots);

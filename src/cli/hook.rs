@@ -11,7 +11,7 @@ use crate::{load, personal, util};
 pub fn run(args: &[OsString]) -> ExitCode {
     answer(args).unwrap_or_else(|error| {
         if error.is::<load::Interrupted>() {
-            return ExitCode::from(130);
+            return ExitCode::from(crate::nix::interrupt::EXIT_STATUS);
         }
         log::error(format!("{error:#}"));
         ExitCode::FAILURE
@@ -27,13 +27,11 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
         "function" => load::function(args)?,
         "data-dirs" => load::data_dirs(args),
         "settle" => load::settle(args)?,
-        "watch" => load::watch(args),
+        "watch" => load::add_plain_watches(args),
         "personal" => return personal::hook(args),
         "work" => return load::work(args).map(|()| ExitCode::SUCCESS),
-        "guard" => {
-            load::guard(args);
-            return Ok(ExitCode::SUCCESS);
-        }
+        "watchdog" => return load::watchdog(args).map(|()| ExitCode::SUCCESS),
+        "guard" => return load::guard(args).map(|()| ExitCode::SUCCESS),
         _ => bail!(
             "unknown call {verb:?}: the shim is from another version of nixkeep, so run `nixkeep install`"
         ),

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::args::Format;
 use super::output;
-use crate::cache::{Stored, registry};
+use crate::cache::{GenerationDir, registry};
 use crate::nix::Nix;
 use crate::util::Time;
 
@@ -22,7 +22,7 @@ struct Project {
 }
 
 pub fn run(format: Format) -> Result<()> {
-    let mut stored: BTreeMap<PathBuf, Vec<Stored>> = BTreeMap::new();
+    let mut stored: BTreeMap<PathBuf, Vec<GenerationDir>> = BTreeMap::new();
     for record in registry::all() {
         stored
             .entry(record.project.clone())
@@ -30,10 +30,10 @@ pub fn run(format: Format) -> Result<()> {
             .extend(record.slot().generations());
     }
     let nix = Nix::find().ok();
-    let describe = |(dir, stored): (PathBuf, Vec<Stored>)| {
+    let describe = |(dir, stored): (PathBuf, Vec<GenerationDir>)| {
         let last_used = stored.iter().map(|stored| stored.last_used).max()?;
         let bytes = nix.as_ref().and_then(|nix| {
-            nix.closure_size(stored.iter().flat_map(Stored::linked))
+            nix.closure_size(stored.iter().flat_map(GenerationDir::linked))
                 .ok()
         });
         Some(Project {

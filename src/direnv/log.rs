@@ -6,6 +6,10 @@ use std::sync::LazyLock;
 
 use regex_lite::Regex;
 
+use super::folders;
+use super::shim::shim;
+use crate::util::BestEffort;
+
 const DEFAULT_FORMAT: &str = "direnv: %s";
 
 struct Settings {
@@ -14,7 +18,7 @@ struct Settings {
 }
 
 static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
-    let config: toml::Table = super::config_dir()
+    let config: toml::Table = folders::config_dir()
         .and_then(|dir| {
             let read = |name: &str| std::fs::read_to_string(dir.join(name)).ok();
             read("direnv.toml")
@@ -71,8 +75,10 @@ pub fn shows(message: impl Display) -> bool {
 
 /// Prints direnv's "using …" line, if the shim has left that to us.
 pub fn announce_use() {
-    if let Some(line) = crate::util::variable("_nixkeep_announce").filter(|line| passes(line)) {
-        print(&SETTINGS.format, &line);
+    if let Some(line) = &shim().announcement
+        && passes(line)
+    {
+        print(&SETTINGS.format, line);
     }
 }
 
@@ -100,5 +106,5 @@ pub fn error(message: impl Display) {
 pub fn raw(line: impl Display) {
     std::io::stderr()
         .write_all(format!("{line}\n").as_bytes())
-        .ok();
+        .best_effort("write to standard error");
 }

@@ -11,6 +11,8 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
 use serde::{Deserialize, Serialize};
 
+use super::shim::shim;
+
 /// The most that we let the variable grow to. The kernel refuses one of 128 KB, and direnv stores a
 /// second copy in DIRENV_DIFF.
 const MAX_ENCODED_BYTES: usize = 32 * 1024;
@@ -68,7 +70,7 @@ impl Watch {
             .is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
     }
 
-    /// The same watch, made to fire at the next prompt.
+    /// A watch on the same path that fires at the next prompt.
     pub fn fired(self) -> Self {
         Self {
             modtime: -1,
@@ -83,13 +85,14 @@ impl Watch {
 pub struct Watches {
     list: Vec<Watch>,
     own: Vec<Range<usize>>,
+    /// The list as it was last encoded, unless it has changed since.
+    encoded: Option<String>,
 }
 
 impl Watches {
     /// The watches of the running `.envrc`, or `None` if they are not in the format that we know.
     pub fn current() -> Option<Self> {
-        let own = std::env::var("_nixkeep_own_watches").unwrap_or_default();
-        Self::decode(&std::env::var("DIRENV_WATCHES").ok()?, &own)
+        Self::decode(&std::env::var("DIRENV_WATCHES").ok()?, &shim().own_watches)
     }
 
     fn decode(encoded: &str, own: &str) -> Option<Self> {
@@ -103,10 +106,17 @@ impl Watches {
         Some(Self {
             list: serde_json::from_slice(&json.ok()?).ok()?,
             own,
+            encoded: None,
         })
     }
 
     /// The value of DIRENV_WATCHES.
+    pub fn encoded(&mut self) -> &str {
+        let encoded = self.encoded.take().unwrap_or_else(|| self.encode());
+        self.encoded.insert(encoded)
+    }
+
+    /// Like `encoded`, but does the work each time.
     pub fn encode(&self) -> String {
         let json = serde_json::to_vec(&self.list).unwrap_or_default();
         // direnv's time to print a variable grows with the square of its length.
@@ -139,31 +149,31 @@ impl Watches {
 
     /// nixkeep's own, each with its position in `all`.
     pub fn own_mut(&mut self) -> impl Iterator<Item = (usize, &mut Watch)> {
+        self.encoded = None;
         self.list
             .iter_mut()
             .enumerate()
             .filter(|(position, _)| Self::is_own(&self.own, *position))
     }
 
-    /// Adds as many of `watches` as fit, from the front. Returns the value of DIRENV_WATCHES, and
-    /// whether all did fit.
-    pub fn add(&mut self, watches: impl IntoIterator<Item = Watch>) -> (String, bool) {
+    /// Adds as many of `watches` as fit, from the front. Returns whether all did.
+    pub fn add(&mut self, mut watches: Vec<Watch>) -> bool {
+        let mut known: HashSet<String> = self.list.iter().map(|it| it.path.clone()).collect();
+        watches.retain(|watch| known.insert(watch.path.clone()));
+        if watches.is_empty() {
+            return true;
+        }
         let start = self.list.len();
-        let mut known: HashSet<String> = self.list.iter().map(|watch| watch.path.clone()).collect();
-        let mut new = watches
-            .into_iter()
-            .filter(|watch| known.insert(watch.path.clone()));
-        self.list.extend(new.by_ref().take(MAX_ADDED));
-        let mut complete = new.next().is_none();
-        let mut encoded = self.encode();
-        while encoded.len() > MAX_ENCODED_BYTES && self.list.len() > start + MIN_ADDED {
-            let fitting = (self.list.len() - start) * MAX_ENCODED_BYTES / encoded.len() * 9 / 10;
-            self.list.truncate(start + fitting.max(MIN_ADDED));
-            complete = false;
-            encoded = self.encode();
+        let wanted = watches.len();
+        self.list.extend(watches.into_iter().take(MAX_ADDED));
+        self.encoded = None;
+        while self.encoded().len() > MAX_ENCODED_BYTES && self.list.len() > start + MIN_ADDED {
+            let fitting = (self.list.len() - start) * MAX_ENCODED_BYTES / self.encoded().len();
+            self.list.truncate(start + MIN_ADDED.max(fitting * 9 / 10));
+            self.encoded = None;
         }
         self.own.push(start..self.list.len());
-        (encoded, complete)
+        self.list.len() == start + wanted
     }
 }
 
@@ -182,8 +192,11 @@ mod tests {
     #[test]
     fn own_watches_are_not_named_by_the_envrc() {
         let list = vec![watch("/p/.envrc"), watch("/h/direnv/allow/1f")];
-        let mut watches = Watches { list, own: vec![] };
-        watches.add([watch("/p/flake.nix"), watch("/p/.envrc")]);
+        let mut watches = Watches {
+            list,
+            ..Watches::default()
+        };
+        watches.add(vec![watch("/p/flake.nix"), watch("/p/.envrc")]);
         watches.list.push(watch("/p/later"));
         let again = Watches::decode(&watches.encode(), &watches.encode_own()).unwrap();
         assert_eq!(
@@ -196,7 +209,9 @@ mod tests {
     fn long_random_names_stay_within_the_budget() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut name = || (0..200).map(|_| random.alphanumeric()).collect::<String>();
-        let (encoded, complete) = Watches::default().add((0..5000).map(|_| watch(&name())));
+        let mut watches = Watches::default();
+        let complete = watches.add((0..5000).map(|_| watch(&name())).collect());
+        let encoded = watches.encoded();
         assert!(encoded.len() <= MAX_ENCODED_BYTES && !complete);
     }
 
@@ -205,16 +220,17 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(2);
         let whole = Watches {
             list: vec![watch("/a"), watch("/ü")],
-            own: vec![],
+            ..Watches::default()
         }
         .encode();
         let mut refused = 0;
         for _ in 0..2000 {
             let mut text = whole.clone().into_bytes();
             let at = random.usize(..text.len());
-            match random.bool() {
-                true => text.truncate(at),
-                false => text[at] = random.alphanumeric() as u8,
+            if random.bool() {
+                text.truncate(at);
+            } else {
+                text[at] = random.alphanumeric() as u8;
             }
             match Watches::decode(&String::from_utf8(text).unwrap(), "9-1,x,0-99999") {
                 Some(watches) => assert_eq!(watches.all().len(), 2),

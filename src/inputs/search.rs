@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::git::Checkout;
 use crate::nix::StorePath;
 use crate::nix::settings::{self, Settings};
-use crate::request::{Site, is_url};
+use crate::request::{Project, is_url};
 use crate::util::paths::{self, Resolver};
 use crate::util::{Digest, files};
 
@@ -19,13 +19,19 @@ enum Found {
 }
 
 /// The entries of one search path that may supply `name`, up to the first that certainly does.
-fn candidates(name: &str, entries: &[String], cwd: &Path, read: &mut Vec<PathBuf>) -> Vec<Found> {
+fn candidates(
+    name: &str,
+    entries: &[String],
+    here: &Path,
+    consulted: &mut Vec<PathBuf>,
+) -> Vec<Found> {
+    let can_change = |path: &PathBuf| StorePath::holding(path).is_none();
     let mut found = vec![];
     for entry in entries {
-        let (prefix, location) = entry
-            .split_once('=')
-            .filter(|(prefix, _)| !prefix.contains(':'))
-            .unwrap_or(("", entry));
+        let (prefix, location) = match entry.split_once('=') {
+            Some((prefix, location)) if !prefix.contains(':') => (prefix, location),
+            _ => ("", entry.as_str()),
+        };
         let Ok(rest) = Path::new(name).strip_prefix(prefix) else {
             continue;
         };
@@ -33,36 +39,35 @@ fn candidates(name: &str, entries: &[String], cwd: &Path, read: &mut Vec<PathBuf
             found.push(Found::Url(location.into()));
             continue;
         }
-        let resolved = Resolver::default().resolve(&paths::join(&cwd.join(location), rest));
-        read.extend(
-            resolved
-                .links
-                .into_iter()
-                .filter(|link| StorePath::holding(link).is_none()),
-        );
+        let resolved = Resolver::default().resolve(&paths::join(&here.join(location), rest));
+        consulted.extend(resolved.links.into_iter().filter(can_change));
         if resolved.path.exists() {
             found.push(Found::Path(resolved.path));
             break;
         }
-        read.extend(Some(resolved.path).filter(|path| StorePath::holding(path).is_none()));
+        if can_change(&resolved.path) {
+            consulted.push(resolved.path);
+        }
     }
     found
 }
 
-fn find(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf>) -> Vec<Found> {
-    let [from_variable, from_config] = settings.search_paths();
+fn find(
+    name: &str,
+    project: &Project,
+    settings: &Settings,
+    consulted: &mut Vec<PathBuf>,
+) -> Vec<Found> {
     let stages = [
-        vec![site.includes.clone()],
-        vec![from_variable, from_config],
+        vec![project.includes.clone()],
+        settings.search_paths().into(),
         vec![settings::default_search_path()],
     ];
     let mut found = vec![];
     for stage in stages {
-        found.extend(
-            stage
-                .iter()
-                .flat_map(|entries| candidates(name, entries, &site.cwd, read)),
-        );
+        for entries in stage {
+            found.extend(candidates(name, &entries, &project.dir, consulted));
+        }
         if !found.is_empty() {
             break;
         }
@@ -71,49 +76,48 @@ fn find(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf>) -
 }
 
 /// The local path that `<name>` stands for.
-pub fn resolve(name: &str, site: &Site, settings: &Settings) -> Option<PathBuf> {
-    find(name, site, settings, &mut vec![])
-        .into_iter()
-        .find_map(|found| match found {
-            Found::Path(path) => Some(path),
-            Found::Url(_) => None,
-        })
+pub fn resolve(name: &str, project: &Project, settings: &Settings) -> Option<PathBuf> {
+    let found = find(name, project, settings, &mut vec![]);
+    found.into_iter().find_map(|found| match found {
+        Found::Path(path) => Some(path),
+        Found::Url(_) => None,
+    })
 }
 
 /// Changes when `<name>` leads elsewhere, or when nixpkgs is at another revision.
-pub fn hash(name: &str, site: &Site, settings: &Settings, read: &mut Vec<PathBuf>) -> Digest {
+pub(super) fn hash(
+    name: &str,
+    project: &Project,
+    settings: &Settings,
+    consulted: &mut Vec<PathBuf>,
+) -> Digest {
     let mut parts: Vec<Vec<u8>> = vec![];
-    for found in find(name, site, settings, read) {
-        let described_by = match found {
+    let mut describing_files = vec![];
+    for found in find(name, project, settings, consulted) {
+        match found {
             Found::Url(url) => {
-                let registries = if url.starts_with("flake:") {
-                    settings.registries()
-                } else {
-                    vec![]
-                };
+                if url.starts_with("flake:") {
+                    describing_files.extend(settings.registries());
+                }
                 parts.push(url.into());
-                registries
             }
             Found::Path(path) => {
                 parts.push(path.as_os_str().as_encoded_bytes().into());
                 if name != "nixpkgs" || StorePath::holding(&path).is_some() {
                     continue;
                 }
-                let checkout = Checkout::at(&path).filter(|_| !site.cwd.starts_with(&path));
-                parts.extend(
-                    checkout
-                        .and_then(|checkout| checkout.commit("HEAD", read))
-                        .map(Vec::from),
-                );
-                VERSION_FILES.map(|file| path.join(file)).into()
+                if !project.dir.starts_with(&path)
+                    && let Some(checkout) = Checkout::at(&path)
+                {
+                    parts.extend(checkout.commit("HEAD", consulted).map(Vec::from));
+                }
+                describing_files.extend(VERSION_FILES.map(|file| path.join(file)));
             }
-        };
-        parts.extend(
-            described_by
-                .iter()
-                .map(|file| files::read(file, 1 << 20).unwrap_or_default()),
-        );
-        read.extend(described_by);
+        }
+    }
+    for file in describing_files {
+        parts.push(files::read(&file, 1 << 20).unwrap_or_default());
+        consulted.push(file);
     }
     Digest::of(parts)
 }

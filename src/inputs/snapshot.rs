@@ -1,4 +1,4 @@
-//! What is known before an evaluation, and whether an input changed while it ran.
+//! Whether an input changed while Nix ran.
 //!
 //! Most inputs are found only afterwards, too late to hash what Nix read. Their ctime tells whether
 //! that can differ from what is there now.
@@ -8,269 +8,167 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Inputs, Kind, Observer, Probe, Seen};
-use crate::request::{Request, Site};
-use crate::util::paths::Resolver;
-use crate::util::{self, Digest, SECOND, Time, files};
-use crate::{direnv, user};
-
-/// What nixpkgs reads when evaluation is impure.
-const NIXPKGS_VARIABLES: [&str; 6] = [
-    "NIXPKGS_ALLOW_BROKEN",
-    "NIXPKGS_ALLOW_INSECURE",
-    "NIXPKGS_ALLOW_NONSOURCE",
-    "NIXPKGS_ALLOW_UNFREE",
-    "NIXPKGS_ALLOW_UNSUPPORTED_SYSTEM",
-    "NIXPKGS_CONFIG",
-];
-const NIXPKGS_FILES: [&str; 3] = [
-    ".config/nixpkgs/config.nix",
-    ".config/nixpkgs/overlays.nix",
-    ".nixpkgs/config.nix",
-];
-
-/// The inputs that the `.envrc` itself declares.
-pub struct Declared {
-    /// As named, and in the same order as `resolved`.
-    named: Vec<PathBuf>,
-    /// With symlinks followed. A generation that lacks one of these does not answer the request.
-    pub resolved: Vec<PathBuf>,
-    /// The files whose touch forces an evaluation.
-    pub touchable: Vec<PathBuf>,
-}
-
-impl Declared {
-    /// `watched` are the files that direnv watches at the `use` line.
-    pub fn new(request: &Request, site: &Site, watched: impl IntoIterator<Item = PathBuf>) -> Self {
-        let (envrcs, mut named): (Vec<_>, Vec<_>) =
-            watched.into_iter().partition(|path| direnv::is_envrc(path));
-        let mut resolver = Resolver::default();
-        let touchable = envrcs
-            .iter()
-            .map(|path| resolver.resolve(path).path)
-            .chain(site.entry.clone())
-            .collect();
-        // A pure flake cannot see what an .envrc does, apart from the request.
-        if request.is_impure() {
-            named.extend(envrcs);
-        }
-        let resolved = named
-            .iter()
-            .map(|path| resolver.resolve(path).path)
-            .collect();
-        Self {
-            named,
-            resolved,
-            touchable,
-        }
-    }
-
-    /// Everything that is an input whatever the evaluation turns out to read.
-    pub fn probes(&self, request: &Request, observer: &mut Observer) -> Vec<Probe> {
-        let site = observer.site();
-        let mut resolver = Resolver::default();
-        let mut probes = vec![
-            Probe::new(Kind::Settings, ""),
-            Probe::new(Kind::Fetcher, ""),
-        ];
-        let mut add = |probes: &mut Vec<Probe>, path: &Path, repo: Option<&Path>| {
-            let resolved = resolver.resolve(path);
-            // Those above the project say only by which name the user entered it.
-            let links = resolved.links.into_iter().filter(|link| {
-                !site
-                    .cwd
-                    .starts_with(link.canonicalize().unwrap_or(link.clone()))
-            });
-            let kind = if resolved.path.is_dir() {
-                Kind::Listing
-            } else {
-                Kind::File
-            };
-            probes.push(Probe::new(kind, resolved.path).within(repo));
-            probes.extend(links.map(|link| Probe::new(Kind::File, link).within(repo)));
-        };
-        let repo = site
-            .flake
-            .as_ref()
-            .filter(|flake| flake.git)
-            .map(|flake| flake.root.as_path());
-        for file in &site.key_files {
-            add(&mut probes, file, None);
-        }
-        if let Some(entry) = site.entry.as_deref().filter(|_| repo.is_some()) {
-            add(&mut probes, entry, repo);
-        }
-        let mut files = self.named.clone();
-        if request
-            .flake_refs()
-            .any(|reference| reference.is_indirect())
-        {
-            files.extend(observer.settings().registries());
-        }
-        files.extend(
-            request
-                .flag_values(&["--arg-from-file"], 2)
-                .map(|file| site.cwd.join(file)),
-        );
-        files.extend(
-            request
-                .flag_values(&["--reference-lock-file"], 1)
-                .map(|file| site.cwd.join(file)),
-        );
-        if request.is_impure() {
-            probes.extend(NIXPKGS_VARIABLES.map(|name| Probe::new(Kind::Variable, name)));
-            probes.push(Probe::new(Kind::Search, "nixpkgs-overlays"));
-            files.extend(user::path_variable("NIXPKGS_CONFIG"));
-            if let Some(home) = user::home() {
-                files.extend(NIXPKGS_FILES.map(|file| home.join(file)));
-                let overlays = home.join(".config/nixpkgs/overlays");
-                let folders = observer
-                    .entries(&overlays, None)
-                    .into_iter()
-                    .filter(|(_, kind)| !kind.is_file());
-                files.extend(
-                    folders
-                        .map(|(name, _)| overlays.join(name).join("default.nix"))
-                        .chain([overlays.clone()]),
-                );
-            }
-        }
-        if request.kind() == "nix" {
-            probes.extend([
-                Probe::new(Kind::Search, "nixpkgs"),
-                Probe::new(Kind::Variable, "NIX_PATH"),
-            ]);
-        }
-        for file in files {
-            add(&mut probes, &file, None);
-        }
-        probes
-    }
-}
+use super::input::{Input, Names};
+use super::list::Inputs;
+use super::reader::Reader;
+use super::record::{Record, Stat};
+use crate::util::{self, Digest, SECOND, Time, files, paths};
 
 fn names_in(dir: &Path) -> BTreeSet<OsString> {
-    fs::read_dir(dir)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.file_name())
-        .collect()
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    entries.map(|entry| entry.file_name()).collect()
 }
 
 /// The world just before Nix starts.
 pub struct Snapshot<'a> {
-    pub observer: Observer<'a>,
-    /// The answers to every probe that was expected to matter.
-    pub known: Inputs,
-    /// The busiest folders, whose ctime says little.
+    reader: Reader<'a>,
+    /// The answer to every input that was expected to matter.
+    hashes: HashMap<Input, Digest>,
+    /// The names in the busiest folders, whose ctime says little.
     folders: HashMap<PathBuf, BTreeSet<OsString>>,
-    pub taken: Time,
+    taken: Time,
 }
 
 impl<'a> Snapshot<'a> {
-    pub fn take(mut observer: Observer<'a>, expected: Vec<Probe>) -> Self {
-        let site = observer.site();
-        if let Some(flake) = site.flake.as_ref().filter(|flake| flake.git) {
-            observer.index(&flake.root);
+    pub fn take(mut reader: Reader<'a>, expected: Vec<Input>) -> Self {
+        let project = reader.project();
+        let mut busy = BTreeSet::from([&project.dir, &project.root]);
+        if let Some(flake) = &project.flake {
+            busy.insert(&flake.dir);
+            if flake.is_git {
+                // The reader keeps the index as it is now.
+                reader.index(&flake.root);
+            }
         }
-        let busy = [
-            Some(&site.cwd),
-            Some(&site.anchor),
-            site.flake.as_ref().map(|flake| &flake.dir),
-        ];
-        let busy: BTreeSet<&PathBuf> = busy.into_iter().flatten().collect();
-        let folders = busy
-            .into_iter()
-            .map(|dir| (dir.clone(), names_in(dir)))
-            .collect();
-        let known = Inputs::observe(expected, &mut observer);
+        let mut hashes = HashMap::new();
+        for input in expected {
+            let hash = reader.answer(&input).hash;
+            hashes.insert(input, hash);
+        }
+        let listing = |dir: &PathBuf| (dir.clone(), names_in(dir));
         Self {
-            observer,
-            known,
-            folders,
+            folders: busy.into_iter().map(listing).collect(),
+            reader,
+            hashes,
             taken: util::now(),
         }
     }
 
-    /// The first of `inputs` that Nix may have seen otherwise than it is now. `after` observed them.
+    /// A reader for the world after the evaluation.
+    pub fn new_reader(&self) -> Reader<'a> {
+        self.reader.again()
+    }
+
+    /// The first of `inputs` that Nix may have seen otherwise than it is now. `after` has read them.
+    /// `lock_written` is a time by which Nix had written flake.lock, if it did.
     pub fn first_unsettled(
         &mut self,
         inputs: &Inputs,
-        after: &mut Observer,
+        after: &mut Reader,
         lock_written: Option<Time>,
-    ) -> Option<Probe> {
-        let anchor = self.observer.anchor();
-        let known: HashMap<Probe, Digest> = self
-            .known
-            .iter(anchor)
-            .map(|(probe, hash, _)| (probe, hash))
-            .collect();
-        let taken = self.taken;
-        // A filesystem that keeps whole seconds may round a later write down to before the start.
-        let is_recent =
-            |time: Time| time >= taken || time % SECOND == 0 && time + 2 * SECOND > taken;
-        let changed_lately = |path: &Path| {
-            fs::symlink_metadata(path).is_ok_and(|meta| is_recent(files::ctime(&meta)))
-        };
-        let lock = self
-            .observer
-            .site()
-            .flake
-            .as_ref()
-            .map(|flake| flake.dir.join("flake.lock"));
-        let lock = lock.filter(|_| lock_written.is_some());
-        let is_lock = |path: &Path| lock.as_deref() == Some(path);
-        let witness_changed = after.witnesses.iter().any(|path| changed_lately(path));
-
-        let unsettled = inputs.iter(anchor).find(|(probe, hash, seen)| {
-            let same_as_before = known.get(probe).map(|before| before == hash);
-            let (Some(path), Some(seen)) = (probe.path(), seen) else {
-                return same_as_before
-                    .map_or(probe.kind != Kind::Variable && witness_changed, |same| {
-                        !same
-                    });
-            };
+    ) -> Option<Input> {
+        let is_consulted_recent = after.consulted.iter().any(|path| self.is_recent_path(path));
+        let mut records = inputs.records();
+        let unsettled = records.find(|record| {
+            if record.input.place().is_none() {
+                return match self.hashes.get(&record.input) {
+                    Some(hash) => *hash != record.answer.hash,
+                    None => is_consulted_recent && !matches!(record.input, Input::Variable { .. }),
+                };
+            }
             // Nix reads the project again after it has written the lock file.
-            if is_lock(path) || probe.kind.is_listing() && is_lock(&path.join("flake.lock")) {
-                return Some(seen.changed()) > lock_written;
+            if lock_written.is_some() && self.is_about_lock_file(&record.input) {
+                return record.answer.ctime() > lock_written;
             }
-            if let Some(repo) = probe.repo.as_deref()
-                && self.observer.index_fingerprint(repo).max(1) != after.index_fingerprint(repo)
-                && self.observer.answer(probe, None).hash != *hash
-            {
-                return true;
-            }
-            let is_dir = matches!(seen, Seen::Present { is_dir: true, .. });
-            match same_as_before {
-                Some(false) => true,
-                Some(true) if !seen.exists() || is_dir || probe.kind == Kind::Exists => false,
-                _ if !seen.exists() => path
-                    .ancestors()
-                    .zip(path.ancestors().skip(1))
-                    .find(|(_, dir)| dir.exists())
-                    .is_some_and(
-                        |(gone, dir)| match (self.folders.get(dir), gone.file_name()) {
-                            (Some(names), Some(name)) => names.contains(name) && dir.is_dir(),
-                            _ => changed_lately(dir),
-                        },
-                    ),
-                _ if !is_recent(seen.changed()) => false,
-                _ if probe.kind.is_listing() => self.folders.get(path).is_none_or(|names| {
-                    names
-                        .symmetric_difference(&names_in(path))
-                        .any(probe.filter())
-                }),
-                // A write changes the ctime, but here only being new matters.
-                _ if is_dir || probe.kind == Kind::Exists || *hash == Digest::ABSENT => {
-                    *hash != Digest::ABSENT
-                        && fs::symlink_metadata(path)
-                            .ok()
-                            .and_then(|meta| files::birth(&meta))
-                            .is_none_or(is_recent)
-                }
-                _ => true,
-            }
+            self.has_git_changed(record, after) || self.has_path_changed(record)
         });
-        unsettled.map(|(probe, ..)| probe)
+        unsettled.map(|record| record.input.clone())
+    }
+
+    fn is_recent(&self, time: Time) -> bool {
+        // A filesystem that keeps whole seconds may round a later write down to before the start.
+        time >= self.taken || time % SECOND == 0 && time + 2 * SECOND > self.taken
+    }
+
+    fn is_recent_path(&self, path: &Path) -> bool {
+        fs::symlink_metadata(path).is_ok_and(|meta| self.is_recent(files::ctime(&meta)))
+    }
+
+    fn path_of(&self, input: &Input) -> PathBuf {
+        paths::join(&self.reader.project().root, input.subject())
+    }
+
+    fn is_about_lock_file(&self, input: &Input) -> bool {
+        let Some(flake) = &self.reader.project().flake else {
+            return false;
+        };
+        match input {
+            Input::Listing(..) => self.path_of(input) == flake.dir,
+            _ => self.path_of(input) == flake.dir.join("flake.lock"),
+        }
+    }
+
+    /// Whether `git add` or `git rm` has changed what evaluation sees of the input.
+    fn has_git_changed(&mut self, record: &Record, after: &mut Reader) -> bool {
+        let Some(repo) = record.input.repo() else {
+            return false;
+        };
+        let before = self.reader.index_fingerprint(repo);
+        if before.is_some() && before == after.index_fingerprint(repo) {
+            return false;
+        }
+        self.reader.answer(&record.input).hash != record.answer.hash
+    }
+
+    fn has_path_changed(&self, record: &Record) -> bool {
+        let Record { input, answer } = record;
+        let path = self.path_of(input);
+        let is_folder = matches!(answer.stat, Some(Stat::Folder { .. }));
+        // A write to these changes the ctime, but not the answer.
+        let is_about_presence = is_folder || matches!(input, Input::Exists(_));
+        match self.hashes.get(input) {
+            Some(hash) if *hash != answer.hash => return true,
+            Some(_) if is_about_presence || !answer.is_on_disk() => return false,
+            _ => {}
+        }
+        let Some(ctime) = answer.ctime() else {
+            return self.was_removed(&path);
+        };
+        if !self.is_recent(ctime) || answer.is_hidden() {
+            return false;
+        }
+        if let Input::Listing(_, names) = input {
+            return self.has_listing_changed(&path, names);
+        }
+        if is_about_presence {
+            let meta = fs::symlink_metadata(&path).ok();
+            let birth = meta.and_then(|meta| files::birth(&meta));
+            return birth.is_none_or(|birth| self.is_recent(birth));
+        }
+        true
+    }
+
+    /// Whether `path`, which is absent, may have been there at the start.
+    fn was_removed(&self, path: &Path) -> bool {
+        let mut steps = path.ancestors().zip(path.ancestors().skip(1));
+        let Some((gone, folder)) = steps.find(|(_, folder)| folder.exists()) else {
+            return false;
+        };
+        match (self.folders.get(folder), gone.file_name()) {
+            (Some(names), Some(name)) => names.contains(name) && folder.is_dir(),
+            _ => self.is_recent_path(folder),
+        }
+    }
+
+    fn has_listing_changed(&self, folder: &Path, names: &Names) -> bool {
+        let Some(before) = self.folders.get(folder) else {
+            return true;
+        };
+        let now = names_in(folder);
+        let mut differing = before.symmetric_difference(&now);
+        differing.any(|name| match names {
+            Names::All => true,
+            Names::Filtered { filter, .. } => filter.passes(name) || folder.join(name).is_dir(),
+        })
     }
 }

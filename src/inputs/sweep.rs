@@ -1,54 +1,51 @@
-//! The common case for very many inputs: one `stat` each, on all cores, finds that none has moved.
+//! The common case for very many inputs: one `stat` each, on all cores, finds that none was written to.
 
+use std::fs;
 use std::path::Path;
 
-use super::{Input, Kind, Seen};
-use crate::util::files;
+use super::input::Input;
+use super::record::{self, Record, Stat};
+use crate::util::BestEffort;
 
 /// Fewer take less time than a thread takes to start.
 const MIN_PER_THREAD: usize = 400;
 const MAX_THREADS: usize = 4;
 
-/// Fills in `seen` for the files whose fingerprint is the stored one.
-pub fn mark_unmoved(inputs: &mut [Input], folder: &Path) {
-    if inputs.len() < 2 * MIN_PER_THREAD {
+/// Fills in the `stat` of each file whose fingerprint is the stored one.
+pub fn stat_unchanged_files(records: &mut [Record], root: &Path) {
+    if records.len() < 2 * MIN_PER_THREAD {
         return;
     }
-    let threads = std::thread::available_parallelism()
-        .map_or(1, usize::from)
-        .min(MAX_THREADS);
-    let mut chunks = inputs.chunks_mut(inputs.len().div_ceil(threads).max(MIN_PER_THREAD));
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let chunk_size = records.len().div_ceil(cores.min(MAX_THREADS));
+    let mut chunks = records.chunks_mut(chunk_size.max(MIN_PER_THREAD));
     std::thread::scope(|scope| {
         let own = chunks.next().unwrap_or_default();
-        // What a thread that cannot start leaves unmarked gets the slower check.
         for chunk in chunks {
-            std::thread::Builder::new()
-                .spawn_scoped(scope, || sweep(chunk, folder))
-                .ok();
+            // What a thread that cannot start leaves out gets the slower check.
+            let thread = std::thread::Builder::new().spawn_scoped(scope, || sweep(chunk, root));
+            thread.best_effort("start a thread");
         }
-        sweep(own, folder);
+        sweep(own, root);
     });
 }
 
-fn sweep(inputs: &mut [Input], folder: &Path) {
+fn sweep(records: &mut [Record], root: &Path) {
     // The kernel's time goes by the number of folders in a path.
-    let here = std::env::current_dir().is_ok_and(|here| here == folder);
-    let mut path = std::path::PathBuf::new();
-    for input in inputs
-        .iter_mut()
-        .filter(|input| matches!(input.kind, Kind::File | Kind::Copied))
-    {
-        path.clear();
-        path.extend(
-            (!here)
-                .then_some(folder)
-                .into_iter()
-                .chain([input.subject.as_path()]),
-        );
-        let meta = path
-            .symlink_metadata()
-            .ok()
-            .filter(|meta| files::fingerprint(meta) == input.stat);
-        input.seen = meta.map(|meta| Seen::of(&meta, input.hash));
+    let is_in_root = std::env::current_dir().is_ok_and(|here| here == root);
+    for record in records {
+        let (Input::File(place) | Input::Copied(place)) = &record.input else {
+            continue;
+        };
+        let meta = if is_in_root {
+            fs::symlink_metadata(&place.path)
+        } else {
+            fs::symlink_metadata(root.join(&place.path))
+        };
+        if let Ok(meta) = meta
+            && record::fingerprint(&meta) == record.answer.fingerprint
+        {
+            record.answer.stat = Some(Stat::of(&meta));
+        }
     }
 }

@@ -1,115 +1,89 @@
 //! The load pipeline: from a `use` line to the bash that makes its shell.
+//!
+//! ```text
+//! use_line ─▶ freshness ── hit ─────────────────────────────┬─▶ shells (watches) ─▶ render
+//!                 └─ miss ─▶ decide ─▶ renew or background ─┘
+//! ```
 
-mod attempt;
 mod background;
 mod commands;
-mod commit;
-mod context;
+mod decide;
 mod detach;
-mod guard;
-mod hit;
-mod lookup;
+mod freshness;
+mod miss;
+mod options;
 mod outcome;
-mod prune;
 mod render;
 mod renew;
 mod report;
-mod settle;
-mod watch;
+mod shells;
+mod use_line;
 
 use std::ffi::OsString;
 
 use anyhow::Result;
 
-pub use background::work;
+pub use background::worker::{watchdog, work};
 pub use commands::RELOAD_COMMAND;
-pub use guard::guard;
+pub use options::Interrupted;
 pub use outcome::State;
 pub use render::{data_dirs, function};
-pub use report::Report;
-pub use settle::settle;
-pub use watch::add_plain as watch;
+pub use report::{OlderTool, Report};
+pub use shells::{add_plain_watches, guard, settle};
 
-use crate::direnv::log;
 use crate::direnv::watches::Watches;
+use crate::direnv::{self, log};
 use crate::shell::Script;
-use context::{Load, Mode};
-use lookup::Stale;
-use outcome::Outcome;
-
-/// Ctrl-C, or nobody is waiting any more. The prompt may be back already, so this calls for no message.
-#[derive(Debug)]
-pub struct Interrupted;
-
-impl std::fmt::Display for Interrupted {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str("interrupted")
-    }
-}
-
-impl std::error::Error for Interrupted {}
+use crate::util::debug::timed;
+use freshness::Lookup;
+use options::Options;
+use outcome::{Outcome, Verdict};
+use use_line::UseLine;
 
 /// `words` are what follows `use`.
 pub fn load(words: &[OsString]) -> Result<Script> {
     log::announce_use();
+    let options = Options::for_prompt();
     let watches = Watches::current();
-    let load = Load::new(words, watches.as_ref())?;
+    let line = UseLine::new(words, watches.as_ref())?;
     // Read before the lookup, so that a generation committed in between still wakes this shell.
-    let stamp = load.slot.stamp();
+    let stamp = line.slot.stamp();
 
-    let outcome = if load.mode == Mode::Inspect {
-        report::inspect(&load)
+    let mut outcome = if direnv::shim().is_inspection {
+        report::inspect(&line)
     } else {
-        let mut observer = load.observer();
-        let outcome = match lookup::look_up(&load, &mut observer, 1) {
-            Ok(hit) => hit.keep(&load, observer),
-            Err(stale) => miss(&load, stale).ok_or(Interrupted)?,
-        };
-        Report::send(|| Report::new(&load, outcome.state));
-        outcome
+        find_shell(&line, &options)?
     };
+    outcome.watched.stamp = outcome.watched.stamp.or(stamp);
 
     let mut script = Script::default();
-    let is_at_risk = watch::add(&mut script, watches, &load, &outcome, stamp);
-    render::render(
-        &mut script,
-        &load,
-        &outcome,
-        outcome.is_eventful || is_at_risk,
-    );
+    let risk = timed("watching", || {
+        shells::add_watches(&mut script, watches, &line, &outcome, options.began)
+    });
+    shells::leave_note(&mut script, &line, &outcome);
+    let status = timed("rendering", || {
+        render::render(&mut script, &line.project.dir, &outcome)
+    });
+    let needs_settling = match outcome.verdict {
+        Verdict::Inspected(_) => false,
+        Verdict::Hit => risk == shells::Risk::SameSecond,
+        _ => true,
+    };
+    if needs_settling {
+        shells::ask_for_settling(&mut script);
+    }
+    script.code(&format!("return {status}\n"));
     Ok(script)
 }
 
-/// `None` if it was interrupted.
-fn miss(load: &Load, mut stale: Stale) -> Option<Outcome> {
-    // An edit is seen now, whatever comes of it, so that undoing it will not pass for a touch.
-    if let Some(last) = &mut stale.last {
-        last.remember(load.entries().keeping_touches_since(&last.manifest.entries));
-    }
-    match load.mode {
-        Mode::Manual => Some(hold_back(load, &stale)),
-        // Where the worker could not store its result, it would be of no use.
-        Mode::Background => background::delegate(load, &stale)
-            .ok()
-            .or_else(|| renew::renew(load, stale)),
-        _ => renew::renew(load, stale),
-    }
-}
-
-fn hold_back(load: &Load, stale: &Stale) -> Outcome {
-    let state = if stale.last.is_some() {
-        "is out of date"
-    } else {
-        "does not exist"
+fn find_shell(line: &UseLine, options: &Options) -> Result<Outcome> {
+    let lookup = timed("the lookup", || {
+        freshness::look_up(line, options.forced_since, 1)
+    });
+    let outcome = match lookup {
+        Lookup::Fresh(fresh) => freshness::hit(line, *fresh),
+        Lookup::Stale(stale) => miss::handle(line, options, *stale)?,
     };
-    log::status(format!(
-        "cache {state} ({}): run `{RELOAD_COMMAND}` or `nixkeep reload`",
-        stale.reason.line(load)
-    ));
-    // With the slot there, its stamp tells this shell of the reload.
-    load.slot.create().ok();
-    Outcome {
-        stamp: load.slot.stamp().filter(|_| stale.last.is_none()),
-        ..Outcome::last_good(State::Stale, load)
-    }
+    report::send(line, &outcome);
+    Ok(outcome)
 }

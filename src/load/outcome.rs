@@ -4,16 +4,14 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::context::{Load, Mode};
-use crate::cache::Generation;
+use crate::cache::Manifest;
 use crate::inputs::Inputs;
 use crate::nix::StorePath;
 
 /// The values of NIXKEEP_STATE. With several `use` lines, the last in this order wins.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum State {
-    #[default]
     Fresh,
     Stale,
     Building,
@@ -33,81 +31,102 @@ impl State {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verdict {
+    /// The generation that was used last is fresh, and nothing has written to its files.
+    Hit,
+    /// The generation that was used last is fresh, although some of its files have been written to.
+    HitAfterWrite,
+    /// Another generation is fresh: an older one, or one that another process or checkout has made.
+    Switched,
+    Evaluated,
+    /// The evaluation gave a shell, which could not be stored.
+    NotStored,
+    /// The evaluation gave a shell, but an input changed meanwhile.
+    Overtaken,
+    /// Manual mode has kept a miss from being evaluated.
+    HeldBack,
+    /// A worker is evaluating.
+    Building,
+    Failed,
+    /// The evaluation failed, and an input changed meanwhile.
+    FailedAndOvertaken,
+    /// Nothing has changed since a failure that has been shown.
+    StillFailed,
+    /// A command only wanted to know.
+    Inspected(State),
+}
+
+impl Verdict {
+    pub fn state(self) -> State {
+        match self {
+            Self::Hit | Self::HitAfterWrite | Self::Switched => State::Fresh,
+            Self::Evaluated | Self::NotStored => State::Fresh,
+            Self::Overtaken | Self::HeldBack => State::Stale,
+            Self::Building => State::Building,
+            Self::Failed | Self::FailedAndOvertaken | Self::StillFailed => State::Failed,
+            Self::Inspected(state) => state,
+        }
+    }
+
+    /// Whether this load made the shell. Remarks about a shell are made then, and not again.
+    pub fn has_made_shell(self) -> bool {
+        matches!(self, Self::Evaluated | Self::NotStored | Self::Overtaken)
+    }
+
+    /// Whether the next prompt has to load again.
+    pub fn is_overtaken(self) -> bool {
+        matches!(self, Self::Overtaken | Self::FailedAndOvertaken)
+    }
+}
+
 pub struct Shell {
     pub environment: StorePath,
     pub redirects: Vec<(String, String)>,
 }
 
+/// What an open shell has to watch.
 #[derive(Default)]
-pub struct Outcome {
-    pub state: State,
-    pub shell: Option<Shell>,
-    /// What an open shell has to watch.
+pub struct Watched {
+    /// The most important come first.
     pub inputs: Vec<Inputs>,
-    pub witnesses: Vec<PathBuf>,
-    /// The slot's stamp, if this load has set it.
+    /// Files that answers came from, although they are no inputs.
+    pub consulted: Vec<PathBuf>,
+    /// The slot's stamp, as of the time that the outcome holds for.
     pub stamp: Option<i64>,
-    /// The process that is evaluating in the background.
-    pub worker: Option<u32>,
-    /// An input changed while Nix ran, so the next prompt has to load again.
-    pub is_overtaken: bool,
-    /// Whether this was anything but a hit on files that nothing has written to.
-    pub is_eventful: bool,
-    /// A hit, on files that have been written to since the last one.
-    pub was_rewritten: bool,
-    /// This load made the shell. Remarks about it are made then, and not again.
-    pub has_evaluated: bool,
-    /// A failure that has been shown before.
-    pub is_repeat: bool,
+}
+
+pub struct Outcome {
+    pub verdict: Verdict,
+    pub shell: Option<Shell>,
+    pub watched: Watched,
 }
 
 impl Outcome {
-    pub fn new(state: State) -> Self {
-        Self {
-            state,
-            is_eventful: true,
-            ..Self::default()
-        }
-    }
-
-    pub fn of(state: State, generation: Generation) -> Self {
-        let manifest = generation.manifest;
-        let shell = Shell {
-            environment: manifest.environment,
-            redirects: manifest.redirects,
+    pub fn new(verdict: Verdict, manifest: Option<Manifest>) -> Self {
+        let mut outcome = Self {
+            verdict,
+            shell: None,
+            watched: Watched::default(),
         };
-        Self {
-            shell: Some(shell),
-            inputs: vec![manifest.inputs],
-            ..Self::new(state)
+        if let Some(manifest) = manifest {
+            outcome.watched.inputs.push(manifest.inputs);
+            outcome.shell = Some(Shell {
+                environment: manifest.environment,
+                redirects: manifest.redirects,
+            });
         }
-    }
-
-    /// The last good shell, if there is one.
-    pub fn last_good(state: State, load: &Load) -> Self {
-        let stored = load.slot.generations();
-        let is_usable = |generation: &Generation| {
-            !generation.is_copy
-                && generation.manifest.request == load.request.id()
-                && generation.manifest.environment.exists()
-        };
-        let Some(mut generation) = stored
-            .iter()
-            .filter_map(|stored| stored.open())
-            .find(is_usable)
-        else {
-            return Self::new(state);
-        };
-        if load.mode != Mode::Inspect {
-            generation.refresh_roots();
-            generation.mark_used(stored.first().map_or(0, |stored| stored.last_used), false);
-        }
-        Self::of(state, generation)
+        outcome
     }
 
     /// Watches `inputs` too, and before the others.
     pub fn watching(mut self, inputs: Inputs) -> Self {
-        self.inputs.insert(0, inputs);
+        self.watched.inputs.insert(0, inputs);
+        self
+    }
+
+    pub fn consulting(mut self, files: Vec<PathBuf>) -> Self {
+        self.watched.consulted.extend(files);
         self
     }
 }

@@ -6,95 +6,75 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 
 use super::commands;
-use super::context::{Load, Mode};
-use super::outcome::{Outcome, Shell, State};
-use super::settle::Note;
-use crate::direnv::log;
+use super::outcome::{Outcome, Shell, State, Verdict};
+use crate::direnv::{self, log};
 use crate::nix::{Environment, StorePath};
-use crate::shell::{DevShell, Script, merge_data_dirs};
-use crate::util::variable;
+use crate::shell::{DevShell, Hook, Script, merge_data_dirs};
 
-pub fn render(script: &mut Script, load: &Load, outcome: &Outcome, wants_settling: bool) {
+/// Returns the exit status of the `use` line. `dir` is the folder of the `.envrc`.
+pub fn render(script: &mut Script, dir: &Path, outcome: &Outcome) -> u8 {
+    export_state(script, outcome.verdict.state());
+    commands::put_on_path(script);
+
+    let has_failed = outcome.verdict.state() == State::Failed && !direnv::shim().is_inspection;
+    if has_failed {
+        report_failure(outcome);
+        if outcome.shell.is_none() || !direnv::shim().allows_fallback {
+            return 1;
+        }
+        script.code("export NIX_DIRENV_DID_FALLBACK=1\n");
+    }
+    if let Some(shell) = &outcome.shell
+        && let Err(error) = dev_shell(script, dir, shell, outcome.verdict)
+    {
+        log::error(format!("{error:#}"));
+        return 1;
+    }
+    0
+}
+
+fn export_state(script: &mut Script, own: State) {
+    let earlier_name = direnv::shim().earlier_state.as_deref();
     let earlier = State::ALL
         .into_iter()
-        .find(|state| variable("_nixkeep_state").as_deref() == Some(state.name()));
-    let state = earlier
-        .max(Some(outcome.state))
-        .unwrap_or(outcome.state)
-        .name();
-    script
-        .assign("_nixkeep_state", state)
-        .export("NIXKEEP_STATE", state);
-    script
-        .code("_nixkeep_loads+=(")
-        .word(Note::text(load, outcome))
-        .code(")\n");
-    if let Some(dir) = commands::folder() {
-        let is_on_path = std::env::var_os("PATH")
-            .is_some_and(|path| std::env::split_paths(&path).any(|entry| entry == dir));
-        if !is_on_path {
-            script
-                .code("export PATH=")
-                .word(dir)
-                .code("${PATH:+:$PATH}\n");
-        }
-    }
+        .find(|it| Some(it.name()) == earlier_name);
+    let state = own.max(earlier.unwrap_or(own));
+    script.assign("_nixkeep_state", state.name());
+    script.export("NIXKEEP_STATE", state.name());
+}
 
-    let has_failed = outcome.state == State::Failed && load.mode != Mode::Inspect;
-    let shell = outcome
-        .shell
-        .as_ref()
-        .filter(|_| !has_failed || load.allows_fallback);
-    if has_failed {
-        report_failure(outcome, shell.is_some());
-        script.code(if shell.is_some() {
-            "export NIX_DIRENV_DID_FALLBACK=1\n"
-        } else {
-            ""
-        });
-    }
-    let is_broken = shell.is_some_and(|shell| {
-        dev_shell(script, load, shell, outcome.has_evaluated)
-            .inspect_err(|error| log::error(format!("{error:#}")))
-            .is_err()
-    });
-    if wants_settling && load.mode != Mode::Inspect {
-        script.code("_nixkeep_defer _nixkeep_settle || _nixkeep_settle || :\n");
-    }
-    script.code(if is_broken || has_failed && shell.is_none() {
-        "return 1\n"
+fn report_failure(outcome: &Outcome) {
+    let consequence = if outcome.shell.is_none() {
+        "there is no earlier shell to fall back on"
+    } else if direnv::shim().allows_fallback {
+        "falling back to the last good shell"
     } else {
-        "return 0\n"
-    });
-}
-
-fn report_failure(outcome: &Outcome, falls_back: bool) {
-    let consequence = match (falls_back, outcome.shell.is_some()) {
-        (true, _) => "falling back to the last good shell",
-        (false, true) => "nix_direnv_disallow_fallback rules out the last good shell",
-        (false, false) => "there is no earlier shell to fall back on",
+        "nix_direnv_disallow_fallback rules out the last good shell"
     };
-    match outcome.is_repeat {
-        true => log::status(format!(
+    if outcome.verdict == Verdict::StillFailed {
+        log::status(format!(
             "nothing has changed since the last evaluation (see `nixkeep log`); {consequence}"
-        )),
-        false => log::error(format!("evaluation failed; {consequence}")),
+        ));
+    } else {
+        log::error(format!("evaluation failed; {consequence}"));
     }
 }
 
-fn dev_shell(script: &mut Script, load: &Load, shell: &Shell, is_new: bool) -> Result<()> {
+fn dev_shell(script: &mut Script, dir: &Path, shell: &Shell, verdict: Verdict) -> Result<()> {
     let environment = Environment::read(&shell.environment)?;
-    let number = variable("_nixkeep_number")
-        .and_then(|number| number.parse().ok())
-        .unwrap_or(0);
-    let dev_shell = DevShell::new(&environment, &load.site.cwd, &shell.redirects).numbered(number);
+    let dev_shell = DevShell::new(&environment, dir, &shell.redirects);
+    let dev_shell = dev_shell.numbered(direnv::shim().line_number);
+    let hook = match verdict {
+        Verdict::Inspected(_) => Hook::Skip,
+        _ => Hook::Run,
+    };
     let refused = dev_shell.render(
         script,
         &shell.environment,
         &|name| std::env::var_os(name),
-        load.mode != Mode::Inspect,
+        hook,
     );
-    if is_new && !refused.is_empty() {
+    if verdict.has_made_shell() && !refused.is_empty() {
         log::error(format!(
             "left out of the shell, since bash cannot hold them: {refused:?}"
         ));
@@ -107,20 +87,18 @@ pub fn function(args: &[OsString]) -> Result<Script> {
     let [path, folder, name] = args else {
         bail!("expected an environment, a folder and a name")
     };
-    let environment =
-        Environment::read(&StorePath::holding(Path::new(path)).context("not a store path")?)?;
+    let path = StorePath::holding(Path::new(path)).context("not a store path")?;
+    let environment = Environment::read(&path)?;
     let mut script = Script::default();
-    DevShell::new(&environment, Path::new(folder), &[])
-        .define(&mut script, &name.to_string_lossy())?;
+    let dev_shell = DevShell::new(&environment, Path::new(folder), &[]);
+    dev_shell.define(&mut script, &name.to_string_lossy())?;
     Ok(script)
 }
 
 /// `nixkeep hook data-dirs LIST`: tidies XDG_DATA_DIRS after a hook that changed it.
 pub fn data_dirs(lists: &[OsString]) -> Script {
+    let lists = Vec::from_iter(lists.iter().map(OsString::as_os_str));
     let mut script = Script::default();
-    script.export(
-        "XDG_DATA_DIRS",
-        merge_data_dirs(&Vec::from_iter(lists.iter().map(OsString::as_os_str))),
-    );
+    script.export("XDG_DATA_DIRS", merge_data_dirs(&lists));
     script
 }

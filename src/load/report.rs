@@ -3,29 +3,40 @@
 //! Only the `.envrc` knows its requests, its layout folder and its variables, so `nixkeep status` and the
 //! others run it, and each `use` line appends one line of JSON to a file.
 
+use std::collections::HashSet;
+use std::fs::OpenOptions;
 use std::io::Write;
 use std::path::PathBuf;
 
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::context::Load;
-use super::lookup;
-use super::outcome::{Outcome, State};
-use super::renew;
-use crate::cache::Slot;
-use crate::inputs::{Inputs, Kind};
+use super::freshness::{self, Lookup};
+use super::outcome::{Outcome, State, Verdict};
+use super::use_line::UseLine;
+use crate::cache::{Generation, Slot};
+use crate::direnv;
+use crate::inputs::{Input, Inputs, Tracking};
+use crate::request::Project;
 use crate::shell::Script;
-use crate::util::paths;
+use crate::util::{BestEffort, paths};
 
 /// How many changed inputs a report names.
 const MAX_REASONS: usize = 100;
 
 #[derive(Serialize, Deserialize)]
-pub struct Input {
-    pub kind: Kind,
+pub struct ListedInput {
+    pub kind: String,
     /// An absolute path or a name.
     pub subject: String,
     pub description: String,
+}
+
+/// A tool in the shell that was built from source which has changed since.
+#[derive(Serialize, Deserialize)]
+pub struct OlderTool {
+    pub tool: String,
+    pub source: String,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -37,27 +48,33 @@ pub struct Report {
     #[serde(with = "paths::json")]
     slot: PathBuf,
     pub state: State,
+    /// Whether the load made a shell that it could not store.
+    pub is_unstored: bool,
+    /// The rest is filled in only by an inspection.
     pub reasons: Vec<String>,
     /// The folder of the generation that is fresh, or else was used last.
     #[serde(with = "paths::json")]
     pub current: PathBuf,
-    pub inputs: Vec<Input>,
+    pub tracking: Option<Tracking>,
+    pub inputs: Vec<ListedInput>,
+    pub older_tools: Vec<OlderTool>,
 }
 
 impl Report {
-    pub fn new(load: &Load, state: State) -> Self {
-        let mut line = Script::default();
-        line.call("use", &load.words);
-        let request = String::from_utf8_lossy(line.as_bytes()).trim_end().into();
-        let (reasons, current, inputs) = Default::default();
+    fn new(line: &UseLine, verdict: Verdict) -> Self {
+        let mut text = Script::default();
+        text.call("use", &line.words);
         Self {
-            request,
-            project: load.site.cwd.clone(),
-            slot: load.slot.dir.clone(),
-            state,
-            reasons,
-            current,
-            inputs,
+            request: String::from_utf8_lossy(text.as_bytes()).trim_end().into(),
+            project: line.project.dir.clone(),
+            slot: line.slot.dir.clone(),
+            state: verdict.state(),
+            is_unstored: verdict == Verdict::NotStored,
+            reasons: vec![],
+            current: PathBuf::new(),
+            tracking: None,
+            inputs: vec![],
+            older_tools: vec![],
         }
     }
 
@@ -67,64 +84,96 @@ impl Report {
         }
     }
 
-    /// Does nothing unless a command has asked.
-    pub fn send(make: impl FnOnce() -> Self) {
-        let Some(file) = crate::user::path_variable("_NIXKEEP_REPORT") else {
+    fn describe(&mut self, line: &UseLine, generation: &Generation) {
+        let manifest = &generation.manifest;
+        self.current.clone_from(&generation.dir.path);
+        self.tracking = Some(manifest.tracking.clone());
+        self.inputs = list(&manifest.inputs, &line.project);
+        let mut reader = line.reader();
+        for copy in &manifest.source_copies {
+            if copy.tools.is_empty() || !copy.is_older(manifest.built, &mut reader) {
+                continue;
+            }
+            self.older_tools
+                .extend(copy.tools.iter().map(|tool| OlderTool {
+                    tool: tool.clone(),
+                    source: line.project.show(&copy.folder),
+                }));
+        }
+    }
+
+    fn send(&self) {
+        let Some(file) = &direnv::shim().report_file else {
             return;
         };
-        let line = serde_json::to_string(&make()).unwrap_or_default() + "\n";
-        std::fs::OpenOptions::new()
-            .append(true)
-            .open(file)
-            .and_then(|mut file| file.write_all(line.as_bytes()))
-            .ok();
+        let append = || -> Result<()> {
+            let text = serde_json::to_string(self)? + "\n";
+            let mut file = OpenOptions::new().append(true).open(file)?;
+            Ok(file.write_all(text.as_bytes())?)
+        };
+        append().best_effort("report to the command");
     }
 }
 
-fn list(load: &Load, inputs: &Inputs) -> Vec<Input> {
-    let mut seen = std::collections::HashSet::new();
-    let probes = inputs
-        .probes(&load.site.anchor)
-        .filter(|probe| probe.kind != Kind::Fetcher || load.site.flake.is_some());
-    let inputs = probes.map(|probe| Input {
-        kind: probe.kind,
-        subject: probe.subject.to_string_lossy().into(),
-        description: probe.describe(&load.site.cwd),
-    });
-    inputs
-        .filter(|input| seen.insert(input.description.clone()))
-        .collect()
+/// Reports how a load went, if a command has asked.
+pub fn send(line: &UseLine, outcome: &Outcome) {
+    if direnv::shim().report_file.is_some() {
+        Report::new(line, outcome.verdict).send();
+    }
+}
+
+fn list(inputs: &Inputs, project: &Project) -> Vec<ListedInput> {
+    let is_worth_listing = |input: &&Input| match input {
+        Input::Fetcher => project.flake.is_some(),
+        Input::SourceDirs => !project.source_dirs.is_empty(),
+        _ => true,
+    };
+    let mut listed = vec![];
+    let mut descriptions = HashSet::new();
+    for input in inputs.iter().filter(is_worth_listing) {
+        let subject = match input.place() {
+            Some(place) => paths::join(&project.root, &place.path),
+            None => input.subject().into(),
+        };
+        let description = input.describe(project);
+        if descriptions.insert(description.clone()) {
+            listed.push(ListedInput {
+                kind: input.kind().into(),
+                subject: subject.to_string_lossy().into(),
+                description,
+            });
+        }
+    }
+    listed
 }
 
 /// Reports what a load would find, and changes nothing.
-pub fn inspect(load: &Load) -> Outcome {
-    let (state, reasons, generation) =
-        match lookup::look_up(load, &mut load.observer(), MAX_REASONS) {
-            Ok(fresh) => (State::Fresh, vec![], Some(fresh.generation)),
-            Err(stale) => {
-                let state = match () {
-                    () if load.slot.is_busy() => State::Building,
-                    () if renew::standing_failure(load).is_some() => State::Failed,
-                    () => State::Stale,
-                };
-                (state, stale.reason.describe(load), stale.last)
+pub fn inspect(line: &UseLine) -> Outcome {
+    let mut report = Report::new(line, Verdict::Hit);
+    // Later lines of the `.envrc` may need a shell.
+    let generation = match freshness::look_up(line, None, MAX_REASONS) {
+        Lookup::Fresh(fresh) => {
+            report.describe(line, &fresh.generation);
+            Some(fresh.generation)
+        }
+        Lookup::Stale(stale) => {
+            report.reasons = stale.reason.lines(&line.project);
+            report.state = if line.slot.is_busy() {
+                State::Building
+            } else if freshness::standing_failure(line).is_some() {
+                State::Failed
+            } else {
+                State::Stale
+            };
+            if let Some(last) = &stale.last {
+                report.describe(line, last);
             }
-        };
-    Report::send(|| Report {
-        reasons,
-        current: generation
-            .iter()
-            .map(|generation| &generation.stored.dir)
-            .collect(),
-        inputs: generation
-            .iter()
-            .flat_map(|generation| list(load, &generation.manifest.inputs))
-            .collect(),
-        ..Report::new(load, state)
-    });
-    // Later lines of the `.envrc` may need the shell.
-    match generation {
-        Some(generation) if state == State::Fresh => Outcome::of(state, generation),
-        _ => Outcome::last_good(state, load),
-    }
+            freshness::last_good(line)
+        }
+    };
+    report.send();
+    Outcome::new(
+        Verdict::Inspected(report.state),
+        generation.map(|it| it.manifest),
+    )
 }

@@ -1,174 +1,184 @@
-//! Runs `nix print-dev-env`, follows its log, and stops it when it is no longer wanted.
+//! Runs stock `nix print-dev-env`, which is where every shell comes from.
 
+use std::fs;
+use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
-use rustix::process::{Pid, Signal};
-use tokio::io::{AsyncBufReadExt, BufReader};
-use tokio::process::{Child, Command};
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::time::timeout;
+use anyhow::Result;
 
-use super::{Evidence, Nix, Progress, StorePath, log};
-use crate::request::{Request, Site};
+use super::command::Nix;
+use super::log::{self, Event, Fact};
+use super::process::{Process, Step};
+use super::progress::Progress;
+use super::store::StorePath;
+use crate::request::{Flag, Project, Request, Role, Target};
+use crate::util::{self, Time};
 
-const TICK: Duration = Duration::from_millis(100);
-/// How long Nix must be silent before the supervisor is asked whether it is stuck.
-const STALL: Duration = Duration::from_secs(1);
-/// How long Nix gets to stop its builders before it is killed.
-const GRACE: Duration = Duration::from_secs(2);
+const CHECK_INTERVAL: Duration = Duration::from_millis(80);
 
-/// Watches over an evaluation while it runs.
-pub trait Supervisor {
-    fn is_wanted(&self) -> bool;
-    /// Why a silent Nix will never go on, if that is so.
-    fn why_stuck(&self, evidence: &Evidence) -> Option<String>;
-}
-
+#[derive(Clone)]
 pub enum Ending {
+    /// The shell's environment is in this store path.
     Built(StorePath),
-    /// Nix has said why, unless there is a message here.
-    Failed(Option<String>),
+    /// Nix has said why.
+    Failed,
+    /// Nix could not start or go on, and has not said why.
+    Broken(String),
+    /// Ctrl-C, or nobody is waiting any more.
     Interrupted,
 }
 
+/// What Nix did about a flake.lock that did not fit.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LockChange {
+    Written,
+    OnlyInMemory,
+}
+
+/// How an evaluation ended, and what its log said.
+#[derive(Clone)]
+pub struct Evaluated {
+    pub ending: Ending,
+    pub ended: Time,
+    pub took: Duration,
+    /// The derivation that Nix made last, which is the shell's.
+    pub derivation: Option<StorePath>,
+    pub lock_change: Option<LockChange>,
+    /// Store paths, and what `--redirect` puts in their place.
+    pub redirects: Vec<(String, String)>,
+    /// The last error.
+    pub error: String,
+}
+
+impl Evaluated {
+    pub fn new(ending: Ending) -> Self {
+        Self {
+            ending,
+            ended: util::now(),
+            took: Duration::ZERO,
+            derivation: None,
+            lock_change: None,
+            redirects: vec![],
+            error: String::new(),
+        }
+    }
+
+    fn note(&mut self, event: &Event) {
+        match log::fact(event) {
+            Some(Fact::Instantiated(derivation)) => self.derivation = Some(derivation),
+            Some(Fact::LockWritten) => self.lock_change = Some(LockChange::Written),
+            Some(Fact::LockNotWritten) => self.lock_change = Some(LockChange::OnlyInMemory),
+            Some(Fact::Redirected { from, to }) => self.redirects.push((from, to)),
+            Some(Fact::Error(text)) => self.error = text,
+            Some(Fact::Copied { .. }) | None => {}
+        }
+    }
+}
+
 pub struct Evaluation<'a> {
+    pub nix: &'a Nix,
     pub request: &'a Request,
-    pub site: &'a Site,
-    /// Keeps the result from the garbage collector until it has its own root.
-    pub profile: Option<&'a Path>,
+    pub project: &'a Project,
+    /// Nix links the result here, which keeps it from the garbage collector until it has its own root.
+    pub profile: &'a Path,
     /// Whether to look up remote flakes again.
     pub refresh: bool,
 }
 
 impl Evaluation<'_> {
+    /// `reason_to_stop` is asked several times a second.
     pub fn run(
         &self,
-        nix: &Nix,
         progress: &mut Progress,
-        supervisor: &dyn Supervisor,
-    ) -> (Ending, Evidence) {
-        let mut command = nix.print_dev_env(self.request, self.site, self.refresh);
-        if let Some(profile) = self.profile {
-            command.arg("--profile").arg(profile);
-        }
-        command.stdout(Stdio::null()).stderr(Stdio::piped());
-        die_with_us(&mut command);
-
-        let mut evidence = Evidence::default();
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build();
-        let ending = runtime
-            .map_err(Into::into)
-            .and_then(|runtime| {
-                runtime.block_on(self.follow(command.into(), &mut evidence, progress, supervisor))
-            })
-            .with_context(|| format!("cannot run {}", nix.path().display()))
-            .unwrap_or_else(|error| Ending::Failed(Some(format!("{error:#}"))));
-        progress.finish(matches!(ending, Ending::Failed(None)));
-        evidence.finish();
-        (ending, evidence)
+        reason_to_stop: &dyn Fn() -> Option<Ending>,
+    ) -> Evaluated {
+        let start = Instant::now();
+        let mut evaluated = Evaluated::new(Ending::Interrupted);
+        let ending = self.follow(&mut evaluated, progress, reason_to_stop);
+        evaluated.ending = ending.unwrap_or_else(|error| Ending::Broken(format!("{error:#}")));
+        evaluated.ended = util::now();
+        evaluated.took = start.elapsed();
+        evaluated
     }
 
-    async fn follow(
-        &self,
-        mut command: Command,
-        evidence: &mut Evidence,
-        progress: &mut Progress,
-        supervisor: &dyn Supervisor,
-    ) -> Result<Ending> {
-        let mut interrupt = signal(SignalKind::interrupt())?;
-        let mut terminate = signal(SignalKind::terminate())?;
-        let mut hangup = signal(SignalKind::hangup())?;
-        let mut child = command.kill_on_drop(true).spawn()?;
-        let mut lines =
-            BufReader::with_capacity(1 << 16, child.stderr.take().context("no log")?).split(b'\n');
-        let mut ticks = tokio::time::interval(TICK);
-        let mut silent_since = Instant::now();
-        let mut checked_files = 0;
-
-        let ending = loop {
-            tokio::select! {
-                biased;
-                _ = interrupt.recv() => break Ending::Interrupted,
-                _ = terminate.recv() => break Ending::Interrupted,
-                _ = hangup.recv() => break Ending::Interrupted,
-                _ = ticks.tick() => {
-                    progress.tick();
-                    if !supervisor.is_wanted() {
-                        break Ending::Interrupted;
-                    }
-                    let is_silent = |time: Duration| silent_since.elapsed() > time;
-                    // Something that Nix started, such as ssh, may hold the pipe open after Nix has gone.
-                    if is_silent(2 * TICK) && let Some(status) = child.try_wait()? {
-                        return Ok(self.ending(status, evidence));
-                    }
-                    if is_silent(STALL) && checked_files != evidence.evaluated.len() + evidence.derivations.len() {
-                        checked_files = evidence.evaluated.len() + evidence.derivations.len();
-                        if let Some(why) = supervisor.why_stuck(evidence) {
-                            break Ending::Failed(Some(why));
-                        }
-                        silent_since = Instant::now();
-                    }
-                }
-                line = lines.next_segment() => {
-                    let Some(line) = line? else {
-                        return Ok(self.ending(child.wait().await?, evidence));
-                    };
-                    let event = log::parse(&line);
-                    evidence.note(&event);
-                    progress.show(event);
-                    silent_since = Instant::now();
-                }
+    fn command(&self) -> Command {
+        let mut command = self.nix.command("print-dev-env");
+        command.current_dir(&self.project.dir).stdout(Stdio::null());
+        match &self.request.target {
+            Target::Flake(reference) => command.arg(self.nix.spell(reference, self.project).text()),
+            Target::File(file) => {
+                let entry = self.project.entry().unwrap_or(Path::new(file));
+                command.arg("--file").arg(entry)
             }
+            Target::Expression(code) => command.args(["--expr", code]),
         };
-        // With nobody reading, Nix must not block on a full pipe while it cleans up.
-        drop(lines);
-        stop(&mut child).await;
-        Ok(ending)
+        if !self.request.is_flake() {
+            command.env("IN_NIX_SHELL", "impure");
+            command.args(["--impure", "--arg", "inNixShell", "true"]);
+        }
+        command.args(&self.request.attribute);
+        let flags = self.request.flags.iter();
+        let flags = flags.filter(|flag| flag.role() != Role::Display);
+        command.args(flags.flat_map(Flag::words));
+        if self.refresh {
+            command.arg("--refresh");
+        }
+        // With Nix's evaluation cache, the log would not name the derivation. `--warn-dirty` also makes
+        // Nix say when it cannot lock an input.
+        command.args(["--no-eval-cache", "--warn-dirty", "-vv"]);
+        command.arg("--profile").arg(self.profile);
+        command
     }
 
-    fn ending(&self, status: ExitStatus, evidence: &Evidence) -> Ending {
-        use std::os::unix::process::ExitStatusExt;
-        match (status.code(), status.signal()) {
-            (Some(0), _) => {
-                let linked = self
-                    .profile
-                    .and_then(|profile| std::fs::read_link(profile).ok().zip(profile.parent()));
-                let linked = linked.and_then(|(link, dir)| std::fs::read_link(dir.join(link)).ok());
-                let environment = linked.and_then(|path| StorePath::holding(&path));
-                environment.or(evidence.environment.clone()).map_or_else(
-                    || Ending::Failed(Some("Nix ended without making an environment".into())),
-                    Ending::Built,
-                )
+    fn follow(
+        &self,
+        evaluated: &mut Evaluated,
+        progress: &mut Progress,
+        reason_to_stop: &dyn Fn() -> Option<Ending>,
+    ) -> Result<Ending> {
+        let mut process = Process::start(self.command())?;
+        let mut last_check = Instant::now();
+        loop {
+            match process.next()? {
+                Step::Line(line) => {
+                    let event = log::parse(&line);
+                    evaluated.note(&event);
+                    progress.show(event, &line);
+                }
+                Step::Ended(status) => {
+                    return Ok(reason_to_stop().unwrap_or_else(|| self.ending(status)));
+                }
+                Step::Silence => {}
             }
-            (_, Some(signal)) => Ending::Failed(Some(format!("Nix was killed by signal {signal}"))),
-            _ => Ending::Failed(None),
+            if last_check.elapsed() > CHECK_INTERVAL {
+                last_check = Instant::now();
+                progress.tick();
+                if let Some(ending) = reason_to_stop() {
+                    return Ok(ending);
+                }
+            }
         }
     }
-}
 
-async fn stop(child: &mut Child) {
-    if let Some(pid) = child.id().and_then(|id| Pid::from_raw(id as i32)) {
-        rustix::process::kill_process(pid, Signal::TERM).ok();
+    fn ending(&self, status: ExitStatus) -> Ending {
+        if let Some(signal) = status.signal() {
+            return Ending::Broken(format!("Nix was killed by signal {signal}"));
+        }
+        if !status.success() {
+            return Ending::Failed;
+        }
+        match self.environment() {
+            Some(environment) => Ending::Built(environment),
+            None => Ending::Broken("Nix ended without making an environment".into()),
+        }
     }
-    if timeout(GRACE, child.wait()).await.is_err() {
-        child.kill().await.ok();
-    }
-}
 
-/// Stops Nix even if we are killed outright. Elsewhere, Nix ends at its next write to the closed log.
-#[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
-fn die_with_us(command: &mut std::process::Command) {
-    #[cfg(target_os = "linux")]
-    // SAFETY: the closure makes one system call and does not allocate.
-    unsafe {
-        std::os::unix::process::CommandExt::pre_exec(command, || {
-            rustix::process::set_parent_process_death_signal(Some(Signal::TERM)).ok();
-            Ok(())
-        });
+    /// A profile is a link to a link to the store.
+    fn environment(&self) -> Option<StorePath> {
+        let name = fs::read_link(self.profile).ok()?;
+        let target = fs::read_link(self.profile.with_file_name(name)).ok()?;
+        StorePath::holding(&target)
     }
 }

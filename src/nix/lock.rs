@@ -1,62 +1,107 @@
-//! What a flake.lock says about inputs on this machine.
+//! Reads a flake.lock.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::Path;
 
-use serde_json::Value;
+use serde::Deserialize;
+use serde_json::{Map, Value};
 
-use super::{StorePath, pins};
-use crate::request::FlakeRef;
-use crate::util::{files, paths};
+use super::store::StorePath;
+use crate::util::files;
 
-/// An input such as `path:./sub`, which lies in the flake's own tree.
-pub struct RelativeInput {
-    pub dir: PathBuf,
-    pub is_flake: bool,
-    /// Before 2.26, Nix evaluates a separate copy of it.
-    pub copy: Option<StorePath>,
+/// No real lock file has a chain of `follows` this long. One with a cycle has.
+const MAX_FOLLOWS: usize = 100;
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(untagged)]
+pub enum Edge {
+    /// The key of a node.
+    Node(String),
+    /// The names of the inputs that lead from the root to a node.
+    Follows(Vec<String>),
 }
 
-#[derive(Default)]
-pub struct LocalInputs {
-    /// Folders whose content the lock file fixes, so that edits there change nothing.
-    pub pinned: Vec<PathBuf>,
-    pub relative: Vec<RelativeInput>,
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default)]
+pub struct LockNode {
+    pub inputs: BTreeMap<String, Edge>,
+    pub locked: Map<String, Value>,
+    pub original: Map<String, Value>,
+    /// More of `locked`, in the oldest lock files.
+    pub info: Map<String, Value>,
+    pub flake: Option<bool>,
+    /// For a relative input, the inputs that lead from the root to the flake that it lies in.
+    pub parent: Option<Vec<String>>,
 }
 
-impl LocalInputs {
-    /// Adds those of the flake in `dir`.
-    pub fn read(&mut self, dir: &Path) {
+impl LockNode {
+    pub fn locked_text(&self, name: &str) -> Option<&str> {
+        self.locked.get(name)?.as_str()
+    }
+
+    pub fn is_flake(&self) -> bool {
+        self.flake != Some(false)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+pub struct LockFile {
+    pub root: String,
+    pub nodes: BTreeMap<String, LockNode>,
+}
+
+impl LockFile {
+    /// The lock file of the flake in `dir`. One that is missing or damaged has no inputs.
+    pub fn read(dir: &Path) -> Self {
         let bytes = files::read(&dir.join("flake.lock"), 64 << 20).unwrap_or_default();
-        let lock: Value = serde_json::from_slice(&bytes).unwrap_or_default();
-        for node in lock["nodes"]
-            .as_object()
-            .into_iter()
-            .flat_map(|nodes| nodes.values())
-        {
-            let locked = &node["locked"];
-            match (locked["path"].as_str(), locked["url"].as_str()) {
-                (Some(path), _) if path.starts_with('/') => {
-                    self.pinned.push(paths::physical(Path::new(path)))
-                }
-                // One with a parent belongs to another flake, whose own lock file has it too.
-                (Some(_), _)
-                    if node["parent"]
-                        .as_array()
-                        .is_some_and(|parent| !parent.is_empty()) => {}
-                (Some(path), _) => self.relative.push(RelativeInput {
-                    dir: paths::normalize(&dir.join(path)),
-                    is_flake: node["flake"] != false,
-                    copy: locked["narHash"].as_str().and_then(pins::flake_input),
-                }),
-                (_, Some(url)) if locked["rev"].is_string() || locked["narHash"].is_string() => {
-                    self.pinned.extend(
-                        FlakeRef::parse(&format!("git+{url}"))
-                            .url_folder(dir)
-                            .map(|(folder, _)| folder),
-                    );
-                }
-                _ => {}
-            }
+        serde_json::from_slice(&bytes).unwrap_or_else(|_| Self {
+            root: "root".into(),
+            nodes: [("root".into(), LockNode::default())].into(),
+        })
+    }
+
+    /// The key of the node that `edge` leads to.
+    pub fn follow<'a>(&'a self, edge: &'a Edge) -> Option<&'a str> {
+        self.follow_within(edge, MAX_FOLLOWS)
+    }
+
+    /// The key of the node that these inputs lead to from the root.
+    pub fn find(&self, names: &[String]) -> Option<&str> {
+        self.find_within(names, MAX_FOLLOWS)
+    }
+
+    fn follow_within<'a>(&'a self, edge: &'a Edge, steps: usize) -> Option<&'a str> {
+        match edge {
+            Edge::Node(key) => Some(key),
+            Edge::Follows(names) => self.find_within(names, steps.checked_sub(1)?),
         }
+    }
+
+    fn find_within(&self, names: &[String], steps: usize) -> Option<&str> {
+        let mut key = self.root.as_str();
+        for name in names {
+            key = self.follow_within(self.nodes.get(key)?.inputs.get(name)?, steps)?;
+        }
+        Some(key)
+    }
+
+    /// Whether one of the inputs is locked to the same source as `node`.
+    pub fn pins(&self, node: &LockNode) -> bool {
+        self.nodes.values().any(|own| own.locked == node.locked)
+    }
+
+    pub fn has_hash(&self, hash: &str) -> bool {
+        self.hashes().any(|own| own == hash)
+    }
+
+    fn hashes(&self) -> impl Iterator<Item = &str> {
+        let nodes = self.nodes.values();
+        nodes.filter_map(|node| node.locked_text("narHash"))
+    }
+
+    /// The inputs that the store has.
+    pub fn sources_in_store(&self) -> impl Iterator<Item = StorePath> {
+        let paths = self.hashes().filter_map(StorePath::of_source);
+        paths.filter(StorePath::exists)
     }
 }

@@ -1,7 +1,10 @@
-//! One line of `--log-format internal-json`, as a value.
+//! One line of `--log-format internal-json`, as a value. All that nixkeep knows of the log's wording is here.
 
+use console::strip_ansi_codes;
 use serde::Deserialize;
 use serde_json::Value;
+
+use super::store::StorePath;
 
 /// Nix's verbosity levels.
 pub mod level {
@@ -65,8 +68,7 @@ struct Record {
     fields: Vec<Value>,
 }
 
-pub fn parse(line: &[u8]) -> Event {
-    let line = String::from_utf8_lossy(line);
+pub fn parse(line: &str) -> Event {
     let Some(json) = line.strip_prefix("@nix ") else {
         return Event::Plain(line.trim_end().into());
     };
@@ -109,118 +111,162 @@ pub fn parse(line: &[u8]) -> Event {
     }
 }
 
-/// What a message says about the evaluation. Paths are as Nix prints them.
+/// What a message says about an evaluation.
 #[derive(Debug, PartialEq)]
-pub enum Fact<'a> {
-    Evaluated(&'a str),
+pub enum Fact {
+    /// Nix copied a path to the store. `from` is as Nix prints it, which may be under a name such as `«url»`.
     Copied {
-        from: &'a str,
-        to: &'a str,
+        from: String,
+        to: StorePath,
     },
-    /// A flake or input was fetched. Its files will be named as under `at`.
-    Tree {
-        at: &'a str,
-        url: &'a str,
-    },
-    Instantiated(&'a str),
-    /// Text that names the store path of a source that was fetched or found.
-    Source(&'a str),
-    WritingLock,
+    Instantiated(StorePath),
+    LockWritten,
+    LockNotWritten,
     Redirected {
-        from: &'a str,
-        to: &'a str,
+        from: String,
+        to: String,
     },
-    Environment(&'a str),
+    Error(String),
 }
 
-/// The text between `before` and the last quote. A path may hold quotes itself.
-fn quoted<'a>(text: &'a str, before: &str) -> Option<&'a str> {
-    let rest = text.strip_prefix(before)?;
+/// How the versions of Nix say that a path has a copy: what stands before the one, and between the two.
+const COPY_WORDINGS: [(&str, &str); 3] = [
+    ("copied source '", "' -> '"),
+    ("copied '", "' to '"),
+    ("source path '", "' cache hit in '"),
+];
+
+/// The two quoted parts of a message. A path may hold quotes itself.
+fn quoted_pair<'a>(text: &'a str, before: &str, between: &str) -> Option<(&'a str, &'a str)> {
+    let (first, rest) = text.strip_prefix(before)?.rsplit_once(between)?;
     let rest = rest.rsplit_once(" (hash '").map_or(rest, |(rest, _)| rest);
-    rest.strip_suffix('\'')
+    Some((first, rest.strip_suffix('\'')?))
 }
 
-pub fn fact(text: &str) -> Option<Fact<'_>> {
-    let pair = |before: &str, between: &str| quoted(text, before)?.rsplit_once(between);
-    if let Some(file) = quoted(text, "evaluating file '") {
-        return Some(Fact::Evaluated(file));
+pub fn fact(event: &Event) -> Option<Fact> {
+    let Event::Message { level, text } = event else {
+        return None;
+    };
+    // Lix colours every value in a message, also in JSON.
+    let text = strip_ansi_codes(text);
+    for (before, between) in COPY_WORDINGS {
+        if let Some((from, to)) = quoted_pair(&text, before, between) {
+            let to = StorePath::holding(to.as_ref())?;
+            let from = from.into();
+            return Some(Fact::Copied { from, to });
+        }
     }
-    let copy = pair("copied source '", "' -> '")
-        .or_else(|| pair("copied '", "' to '"))
-        .or_else(|| pair("source path '", "' cache hit in '"))
-        .or_else(|| pair("hashed '", "' to '"));
-    let sources = [
-        "using substituted/cached ",
-        "using cache entry ",
-        "locking path ",
-        "resolved search path element ",
-    ];
-    if let Some((from, to)) = copy {
-        Some(Fact::Copied { from, to })
-    } else if let Some((at, url)) = pair("got tree '", "' from '") {
-        Some(Fact::Tree { at, url })
-    } else if let Some((_, derivation)) = pair("instantiated '", "' -> '") {
-        Some(Fact::Instantiated(derivation))
-    } else if let Some((from, to)) = pair("redirecting '", "' to '") {
-        Some(Fact::Redirected { from, to })
-    } else if sources.iter().any(|start| text.starts_with(start)) {
-        Some(Fact::Source(text))
-    } else if text.contains("creating lock file") || text.contains("updating lock file") {
-        Some(Fact::WritingLock)
+    if let Some((_, derivation)) = quoted_pair(&text, "instantiated '", "' -> '") {
+        return StorePath::holding(derivation.as_ref()).map(Fact::Instantiated);
+    }
+    if let Some((from, to)) = quoted_pair(&text, "redirecting '", "' to '") {
+        return Some(Fact::Redirected {
+            from: from.into(),
+            to: to.trim_matches('"').into(),
+        });
+    }
+    if *level == level::ERROR && text.starts_with("error") {
+        return Some(Fact::Error(text.into()));
+    }
+    if *level != level::WARNING || !text.contains(" lock file") {
+        return None;
+    }
+    if text.contains("creating lock file") || text.contains("updating lock file") {
+        Some(Fact::LockWritten)
     } else {
-        quoted(text, "reading environment file '").map(Fact::Environment)
+        Some(Fact::LockNotWritten)
     }
+}
+
+/// Whether Nix gives this warning only because of `--warn-dirty`.
+pub fn is_about_dirty_tree(warning: &str) -> bool {
+    let endings = ["is dirty", "has uncommitted changes"];
+    let reasons = [
+        "because it has a mutable input",
+        "because it has an unlocked input",
+    ];
+    endings
+        .iter()
+        .any(|ending| warning.trim_end().ends_with(ending))
+        || reasons.iter().any(|reason| warning.contains(reason))
+}
+
+/// Whether Nix has begun to download or to build.
+pub fn starts_slow_work(event: &Event) -> bool {
+    let Event::Start { kind, text, .. } = event else {
+        return false;
+    };
+    [activity::DOWNLOAD, activity::COPY_PATH, activity::BUILD].contains(kind)
+        || text.starts_with("fetching Git repository")
+        || text.starts_with("fetching Mercurial repository")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn store_path() -> String {
+        format!("{}/{}-x", crate::nix::store_dir(), "0".repeat(32))
+    }
+
     #[test]
-    fn paths_may_hold_quotes() {
-        assert_eq!(
-            fact("evaluating file '/it's/a.nix'"),
-            Some(Fact::Evaluated("/it's/a.nix"))
-        );
+    fn paths_may_hold_quotes_and_colours() {
+        let to = store_path();
         let copied = Some(Fact::Copied {
-            from: "/it's",
-            to: "/s/h-x",
+            from: "/it's".into(),
+            to: StorePath::holding(to.as_ref()).unwrap(),
         });
-        assert_eq!(fact("copied source '/it's' -> '/s/h-x'"), copied);
+        let said = |text: String| fact(&Event::Message { level: 5, text });
+        assert_eq!(said(format!("copied source '/it's' -> '{to}'")), copied);
         assert_eq!(
-            fact("copied source '/it's' -> '/s/h-x' (hash 'sha256-AA==')"),
+            said(format!("copied source '\x1b[35;1m/it's\x1b[0m' -> '{to}'")),
             copied
         );
         assert_eq!(
-            fact("source path '/it's' cache hit in '/s/h-x' (hash 'sha256-AA==')"),
+            said(format!(
+                "copied source '/it's' -> '{to}' (hash 'sha256-AA==')"
+            )),
             copied
         );
-        assert_eq!(fact("source path '/it's' is uncacheable"), None);
+        assert_eq!(
+            said(format!(
+                "source path '/it's' cache hit in '{to}' (hash 'sha256-AA==')"
+            )),
+            copied
+        );
+        assert_eq!(said("source path '/it's' is uncacheable".into()), None);
     }
 
     #[test]
     fn damaged_lines_never_panic() {
+        let path = store_path();
         let lines = [
-            r#"@nix {"action":"msg","level":4,"msg":"copied source '«ü»/a' -> '/nix/store/00000000000000000000000000000000-a'"}"#,
-            r#"@nix {"action":"msg","level":6,"msg":"got tree '/ü' from 'git+file:///%C3?rev=1'"}"#,
-            r#"@nix {"action":"start","id":1,"level":3,"type":105,"text":"building","fields":["/nix/store/00000000000000000000000000000000-a-.drv"]}"#,
-            r#"@nix {"action":"result","id":1,"type":105,"fields":[18446744073709551615,2]}"#,
+            format!(
+                r#"@nix {{"action":"msg","level":4,"msg":"copied source '«ü»/a' -> '{path}'"}}"#
+            ),
+            format!(
+                r#"@nix {{"action":"start","id":1,"level":3,"type":105,"text":"building","fields":["{path}"]}}"#
+            ),
+            r#"@nix {"action":"result","id":1,"type":105,"fields":[18446744073709551615,2]}"#
+                .into(),
         ];
         let mut random = fastrand::Rng::with_seed(3);
-        let (mut evidence, mut understood) = (crate::nix::Evidence::default(), 0);
+        let mut understood = 0;
+        let mut copies = 0;
         for _ in 0..20_000 {
-            let mut line = random.choice(lines).unwrap().as_bytes().to_vec();
+            let mut line = random.choice(&lines).unwrap().as_bytes().to_vec();
             for _ in 0..random.usize(..3) {
                 let at = random.usize(..line.len());
-                match random.bool() {
-                    true => line[at] = random.u8(..),
-                    false => drop(line.remove(at)),
+                if random.bool() {
+                    line[at] = random.u8(..);
+                } else {
+                    line.remove(at);
                 }
             }
-            let event = parse(&line);
+            let event = parse(&String::from_utf8_lossy(&line));
             understood += usize::from(!matches!(event, Event::Other | Event::Plain(_)));
-            evidence.note(&event);
+            copies += usize::from(fact(&event).is_some());
         }
-        assert!(understood > 5000 && !evidence.copies.is_empty());
+        assert!(understood > 5000 && copies > 0);
     }
 }

@@ -134,9 +134,15 @@ impl Settings {
     }
 }
 
+/// Where Nix keeps its profiles and roots.
+pub fn state_dir() -> PathBuf {
+    user::path_variable("NIX_STATE_DIR").unwrap_or("/nix/var/nix".into())
+}
+
 /// Where Nix looks for `<name>` last: the channels.
 pub fn default_search_path() -> Vec<String> {
-    let state = util::variable("NIX_STATE_DIR").unwrap_or("/nix/var/nix".into());
+    let state = state_dir();
+    let state = state.display();
     let own = [
         user::home().map(|home| home.join(".nix-defexpr/channels")),
         user::state_home().map(|dir| dir.join("nix/defexpr/channels")),

@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
+use base64::Engine;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use crate::util;
 
@@ -29,7 +31,32 @@ impl StorePath {
         let rest = base.trim_start_matches(in_name);
         let (hash, name) = base[..base.len() - rest.len()].split_once('-')?;
         let path = &text[..text.len() - rest.len()];
-        (hash.len() == HASH_LENGTH && !name.is_empty()).then(|| (Self(path.into()), rest))
+        if hash.len() != HASH_LENGTH || name.is_empty() {
+            return None;
+        }
+        Some((Self(path.into()), rest))
+    }
+
+    /// The path with this name that a description stands for, by Nix's way of naming paths.
+    pub fn described_by(description: &str, name: &str) -> Self {
+        let full = Sha256::digest(format!("{description}:{}:{name}", store_dir()));
+        let mut folded = [0; 20];
+        for (position, byte) in full.iter().enumerate() {
+            folded[position % 20] ^= byte;
+        }
+        let hash = nix_base32::to_nix_base32(&folded);
+        Self(format!("{}/{hash}-{name}", store_dir()))
+    }
+
+    /// Where a flake input with this `narHash` is, or would be.
+    pub fn of_source(nar_hash: &str) -> Option<Self> {
+        let encoded = nar_hash.strip_prefix("sha256-")?;
+        let bytes = base64::engine::general_purpose::STANDARD.decode(encoded);
+        let hex: String = bytes.ok()?.iter().map(|it| format!("{it:02x}")).collect();
+        Some(Self::described_by(
+            &format!("source:sha256:{hex}"),
+            "source",
+        ))
     }
 
     /// The store path that is or holds `path`.

@@ -59,6 +59,13 @@ const STRICTNESS_LOCALS: [&str; 4] = ["mode", "res", "tmpfile", "old_shell_optio
 /// The caller's variable of that name.
 pub type Caller<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
+/// Whether a load runs the shell's `shellHook`.
+#[derive(Clone, Copy)]
+pub enum Hook {
+    Run,
+    Skip,
+}
+
 /// A dev shell as seen from one folder.
 pub struct DevShell<'a> {
     environment: &'a Environment,
@@ -164,13 +171,12 @@ impl<'a> DevShell<'a> {
         script: &mut Script,
         path: &StorePath,
         caller: Caller,
-        with_hook: bool,
+        hook: Hook,
     ) -> Vec<&'a str> {
-        let hook = self
-            .environment
-            .scalar("shellHook")
-            .filter(|_| with_hook)
-            .unwrap_or_default();
+        let hook = match hook {
+            Hook::Run => self.environment.scalar("shellHook").unwrap_or_default(),
+            Hook::Skip => "",
+        };
         script.code("unset shellHook\n");
         let mut refused = self.variables(script);
         let data_dirs = self.search_paths(script, caller);

@@ -9,7 +9,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
 pub use diff::Diff;
-pub use environment::{DevShell, merge_data_dirs};
+pub use environment::{DevShell, Hook, merge_data_dirs};
 use shell_quote::Bash;
 
 /// Bash source under construction.

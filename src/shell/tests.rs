@@ -9,7 +9,7 @@ use std::process::Command;
 use fastrand::Rng;
 use serde_json::json;
 
-use super::{DevShell, Script};
+use super::{DevShell, Hook, Script};
 use crate::nix::{Environment, StorePath, store_dir};
 
 const PIECES: [&str; 30] = [
@@ -166,7 +166,7 @@ fn any_variable_arrives_whole_or_is_refused_by_name() {
         &mut script,
         &store_path("env"),
         &|_| None,
-        true,
+        Hook::Run,
     );
     bad_names.sort();
     bad_names.push("$(exit 9)".into());
@@ -194,7 +194,7 @@ fn a_folders_name_never_becomes_code() {
             &mut script,
             &out,
             &|_| None,
-            true,
+            Hook::Run,
         );
         script.code("printf '%s\\0' \"$out\"\n");
         expected.push(format!("{folder}/outputs/out").into_bytes());

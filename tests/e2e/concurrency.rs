@@ -59,6 +59,7 @@ fn a_hit_does_not_wait_for_an_evaluation() {
         .miss();
     let mut slow = start(&project.close_gate().with("WHO", "b"));
     eventually("it evaluates", || project.evaluations() == 2);
+    eventually("it observes", || project.observed_evaluations() == 2);
     project.with("WHO", "a").load().hit().has("V", "a");
     project.open_gate();
     slow.wait().unwrap();

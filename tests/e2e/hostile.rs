@@ -65,7 +65,7 @@ fn nix_files_in_odd_encodings_behave_as_in_nix() {
 }
 
 #[test]
-fn where_the_scan_gives_up_tracking_gets_wider() {
+fn deeply_nested_code_is_tracked_like_any_other() {
     let project = Project::nix();
     let nested = format!(
         "{}builtins.readFile (./. + \"/data/${{\"v\"}}\"){}",
@@ -76,11 +76,7 @@ fn where_the_scan_gives_up_tracking_gets_wider() {
         .write("a.nix", nested)
         .write("data/v", "1")
         .shell("V = import ./a.nix;");
-    project
-        .load()
-        .miss()
-        .has("V", "1")
-        .says("cannot tell what a.nix reads");
+    project.load().miss().has("V", "1");
     project.load().hit();
     project.write("data/v", "2").load().miss().has("V", "2");
 }
@@ -103,7 +99,7 @@ fn loops_fifos_and_huge_files_end_with_a_message() {
     project.shell_nix(
         r#"V = if true then "1" else builtins.readFile ./huge + builtins.readFile ./pipe;"#,
     );
-    project.load().miss().has("V", "1").says("huge is huge");
+    project.load().miss().has("V", "1");
     project
         .envrc("watch_file loop pipe huge\nuse nix")
         .load()

@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 use console::strip_ansi_codes;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::log::{Event, level};
+use super::log::{self, Event, level};
 use crate::direnv::log as messages;
-use crate::util;
+use crate::request::Request;
+use crate::util::{self, BestEffort};
 use tally::Tally;
 
 /// Without a terminal, this many activities get a line each, and then there is a summary now and then.
@@ -22,6 +23,31 @@ const PLAIN_INTERVAL: Duration = Duration::from_secs(10);
 const FLAKE_CONFIG_HINT: &str = "this flake's nixConfig was not applied. If you trust it, add \
     --accept-flake-config to the `use flake` line in .envrc";
 
+/// How the `use` line wants Nix's log shown.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LogStyle {
+    Summary,
+    /// A summary, and all that the builders print.
+    BuildLogs,
+    /// Nix's own JSON lines, for a program such as nix-output-monitor. Messages above this level are left out.
+    Json(u64),
+}
+
+impl LogStyle {
+    pub fn of(request: &Request) -> Self {
+        let format = request.setting("log-format").unwrap_or_default();
+        if format == "internal-json" {
+            let added = request.flags.iter().map(|flag| flag.verbosity()).sum();
+            return Self::Json(level::INFO.saturating_add_signed(added));
+        }
+        let has_flag = request.has_flag("-L") || request.has_flag("--print-build-logs");
+        if has_flag || format.ends_with("-with-logs") {
+            return Self::BuildLogs;
+        }
+        Self::Summary
+    }
+}
+
 pub struct Progress {
     log: Option<File>,
     tally: Tally,
@@ -29,7 +55,7 @@ pub struct Progress {
     /// Whether direnv's settings let anything but warnings and errors show.
     chatty: bool,
     colour: bool,
-    build_logs: bool,
+    style: LogStyle,
     plain_lines: usize,
     last_plain: Instant,
     /// Warnings and errors so far, for showing later when nobody was watching.
@@ -56,23 +82,28 @@ fn reads_as_problem(plain: &str) -> bool {
 }
 
 impl Progress {
-    pub fn new(log: Option<File>, build_logs: bool) -> Self {
+    pub fn new(log: Option<File>, style: LogStyle) -> Self {
         let terminal =
             std::io::stderr().is_terminal() && util::variable("TERM").as_deref() != Some("dumb");
-        let chatty = messages::shows("evaluating");
-        let bar = (terminal && chatty).then(|| {
+        let chatty = messages::shows("evaluating") && !matches!(style, LogStyle::Json(_));
+        let make_bar = || {
             let target = ProgressDrawTarget::term_like(Box::new(screen::Screen::default()));
             let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}\n{msg}");
             ProgressBar::with_draw_target(None, target)
                 .with_style(style.unwrap_or(ProgressStyle::default_spinner()))
-        });
+        };
+        let bar = if terminal && chatty {
+            Some(make_bar())
+        } else {
+            None
+        };
         Self {
             log,
             tally: Tally::default(),
             bar,
             chatty,
             colour: terminal && util::variable("NO_COLOR").is_none(),
-            build_logs,
+            style,
             plain_lines: 0,
             last_plain: Instant::now(),
             problems: vec![],
@@ -86,11 +117,14 @@ impl Progress {
     fn record(&mut self, text: &str) {
         if let Some(log) = &mut self.log {
             log.write_all(format!("{}\n", strip_ansi_codes(text)).as_bytes())
-                .ok();
+                .best_effort("write the log");
         }
     }
 
     fn print(&self, text: &str) {
+        if matches!(self.style, LogStyle::Json(_)) {
+            return;
+        }
         let text = if self.colour {
             text.into()
         } else {
@@ -126,7 +160,13 @@ impl Progress {
         self.problems.join("\n")
     }
 
-    pub(super) fn show(&mut self, event: Event) {
+    /// `line` is the event as Nix wrote it.
+    pub fn show(&mut self, event: Event, line: &str) {
+        if let LogStyle::Json(most) = self.style
+            && !matches!(event, Event::Message { level, .. } if level > most)
+        {
+            messages::raw(line);
+        }
         self.tally.note(&event);
         match event {
             Event::Message { level, text } if level <= level::INFO => self.message(level, text),
@@ -144,7 +184,7 @@ impl Progress {
             Event::BuildLine { id, text } => {
                 let line = format!("{}> {text}", self.tally.name(id));
                 self.record(&line);
-                if self.build_logs && self.chatty {
+                if self.style == LogStyle::BuildLogs && self.chatty {
                     self.print(&line);
                 }
             }
@@ -156,6 +196,8 @@ impl Progress {
         let plain = strip_ansi_codes(&text).into_owned();
         if level == level::ERROR && !reads_as_problem(&plain) {
             self.doubtful = Some(plain);
+        } else if level == level::WARNING && log::is_about_dirty_tree(&plain) {
+            self.record(&text);
         } else if level <= level::WARNING {
             self.ignored_flake_config |=
                 plain.contains("ignoring untrusted flake configuration setting");
@@ -163,10 +205,8 @@ impl Progress {
             if plain.starts_with("error") {
                 self.said_error = true;
                 // Nix leaves the build's output out of the error when it logs as JSON.
-                if let Some(tail) = self
-                    .tally
-                    .take_output_of_build_in(&plain)
-                    .filter(|_| !self.build_logs)
+                if self.style != LogStyle::BuildLogs
+                    && let Some(tail) = self.tally.take_output_of_build_in(&plain)
                 {
                     self.print(&tail);
                     self.problems.push(tail);
@@ -181,7 +221,7 @@ impl Progress {
         }
     }
 
-    pub(super) fn tick(&mut self) {
+    pub fn tick(&mut self) {
         if let Some(bar) = &self.bar {
             // Most evaluations end before a display would be worth reading.
             if bar.elapsed() > Duration::from_millis(150) {
@@ -199,19 +239,24 @@ impl Progress {
         }
     }
 
-    pub(super) fn finish(&mut self, failed: bool) {
+    /// Clears the display.
+    pub fn finish(&mut self) {
         if let Some(bar) = self.bar.take() {
             bar.finish_and_clear();
         }
-        if failed && !self.said_error {
-            let last = self
-                .doubtful
-                .take()
-                .map(|text| format!(", and last said: {text}"));
-            self.complain(&format!("Nix failed{}", last.unwrap_or_default()));
-        }
         if std::mem::take(&mut self.ignored_flake_config) {
             self.complain(FLAKE_CONFIG_HINT);
+        }
+    }
+
+    /// Says that Nix failed, unless Nix has said so itself.
+    pub fn explain_failure(&mut self) {
+        if self.said_error {
+            return;
+        }
+        match self.doubtful.take() {
+            Some(text) => self.complain(&format!("Nix failed, and last said: {text}")),
+            None => self.complain("Nix failed"),
         }
     }
 }

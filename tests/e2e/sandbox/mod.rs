@@ -335,6 +335,12 @@ impl Sandbox {
             .count()
     }
 
+    pub fn observed_evaluations(&self) -> usize {
+        let calls = self.nix_calls();
+        let is_observed = |call: &&String| call.starts_with("eval") && call.contains("observed");
+        calls.iter().filter(is_observed).count()
+    }
+
     /// Runs bash code before each evaluation. `real "$@"` is the real Nix; without an `exit`, it runs next.
     pub fn around_evaluation(&self, code: &str) -> &Self {
         self.write(self.root.join("nix/around"), code)

@@ -5,6 +5,8 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::{Run, Sandbox};
 
+const WIDE: &str = "Tracking is wide";
+
 pub struct Terminal(Sandbox);
 
 /// What one prompt did.
@@ -106,9 +108,20 @@ impl Load {
         self
     }
 
-    /// Exactly one evaluation.
+    /// Exactly one evaluation, which found its inputs exactly.
     #[track_caller]
     pub fn miss(&self) -> &Self {
+        self.evaluated_once().never_says(WIDE)
+    }
+
+    /// Exactly one evaluation, which could not tell what it read.
+    #[track_caller]
+    pub fn wide_miss(&self) -> &Self {
+        self.evaluated_once().says(WIDE)
+    }
+
+    #[track_caller]
+    fn evaluated_once(&self) -> &Self {
         assert_eq!(
             self.evaluations, 1,
             "expected one evaluation:\n{}",

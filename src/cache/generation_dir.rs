@@ -1,0 +1,132 @@
+//! The folder of a generation, whether or not its manifest can be read.
+
+use std::fs;
+use std::io;
+use std::path::PathBuf;
+
+use super::lock::Lock;
+use super::manifest::Manifest;
+use super::sealed::Opened;
+use super::slot::Slot;
+use crate::nix::StorePath;
+use crate::util::files::{self, TEMP_PREFIX};
+use crate::util::{self, Time};
+
+const PREFIX: &str = "gen-";
+pub(super) const ROOT: &str = "root";
+const MANIFEST: &str = "manifest.json";
+/// Marks a generation that a forced evaluation of the same inputs has replaced.
+const SUPERSEDED: &str = "superseded";
+
+#[derive(Clone)]
+pub struct GenerationDir {
+    pub(super) slot: Slot,
+    pub path: PathBuf,
+    pub last_used: Time,
+}
+
+/// What a slot holds besides its own files.
+pub struct Contents {
+    /// The most recently used is first.
+    pub generations: Vec<GenerationDir>,
+    /// What is under way, or was left by a load that was killed.
+    pub unfinished: Vec<PathBuf>,
+}
+
+impl Slot {
+    pub fn contents(&self) -> Contents {
+        let mut generations = vec![];
+        let mut unfinished = vec![];
+        for name in self.list() {
+            let path = self.dir.join(&name);
+            if name.starts_with(PREFIX) {
+                match GenerationDir::find(self, &path) {
+                    Some(found) => generations.push(found),
+                    None => unfinished.push(path),
+                }
+            } else if name.starts_with(TEMP_PREFIX) {
+                unfinished.push(path);
+            }
+        }
+        generations.sort_by(|a, b| (b.last_used, &b.path).cmp(&(a.last_used, &a.path)));
+        Contents {
+            generations,
+            unfinished,
+        }
+    }
+
+    /// The most recently used is first.
+    pub fn generations(&self) -> Vec<GenerationDir> {
+        self.contents().generations
+    }
+}
+
+impl GenerationDir {
+    fn find(slot: &Slot, path: &std::path::Path) -> Option<Self> {
+        if !files::is_real_dir(path) {
+            return None;
+        }
+        let manifest = fs::symlink_metadata(path.join(MANIFEST)).ok()?;
+        Some(Self {
+            slot: slot.clone(),
+            path: path.into(),
+            last_used: files::mtime(&manifest),
+        })
+    }
+
+    pub(super) fn create(slot: &Slot) -> io::Result<Self> {
+        let now = util::now();
+        let path = slot.dir.join(format!("{PREFIX}{now}"));
+        fs::create_dir(&path)?;
+        Ok(Self {
+            slot: slot.clone(),
+            path,
+            last_used: now,
+        })
+    }
+
+    pub(super) fn manifest_file(&self) -> PathBuf {
+        self.path.join(MANIFEST)
+    }
+
+    pub(super) fn read_manifest(&self) -> Opened<Manifest> {
+        self.slot.read(&self.manifest_file())
+    }
+
+    pub fn is_newer_format(&self) -> bool {
+        matches!(self.read_manifest(), Opened::Newer)
+    }
+
+    pub fn is_superseded(&self) -> bool {
+        self.path.join(SUPERSEDED).symlink_metadata().is_ok()
+    }
+
+    pub fn supersede(&self, _: &Lock) -> io::Result<()> {
+        files::open_own(&self.path.join(SUPERSEDED))?;
+        Ok(())
+    }
+
+    /// Each root, and the store path that it names. Nix numbers them in an order of its own.
+    pub(super) fn links(&self) -> Vec<(PathBuf, Option<StorePath>)> {
+        let mut links = vec![];
+        for entry in fs::read_dir(&self.path).into_iter().flatten().flatten() {
+            if entry.file_name().to_string_lossy().starts_with(ROOT) {
+                let target = fs::read_link(entry.path()).unwrap_or_default();
+                links.push((entry.path(), StorePath::holding(&target)));
+            }
+        }
+        links
+    }
+
+    /// The store paths that its links keep alive, whatever the manifest says.
+    pub fn linked(&self) -> Vec<StorePath> {
+        let targets = self.links().into_iter().filter_map(|(_, target)| target);
+        targets.filter(StorePath::exists).collect()
+    }
+
+    /// The manifest goes first, so that no generation is ever without its roots.
+    pub fn remove(&self, _: &Lock) -> io::Result<()> {
+        files::remove(&self.manifest_file())?;
+        fs::remove_dir_all(&self.path)
+    }
+}

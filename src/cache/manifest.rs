@@ -1,0 +1,120 @@
+//! What is stored of a generation.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::sealed::FORMAT;
+use crate::inputs::{EntryFiles, Inputs, SourceCopy, Tracking};
+use crate::nix::StorePath;
+use crate::util::{Digest, Time, paths};
+
+/// The manifest's format. One of format 1 lacks this field and all that have a default, and is read as it is.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(into = "u64", try_from = "u64")]
+pub struct Format;
+
+impl From<Format> for u64 {
+    fn from(_: Format) -> Self {
+        FORMAT
+    }
+}
+
+impl TryFrom<u64> for Format {
+    type Error = &'static str;
+
+    fn try_from(number: u64) -> Result<Self, Self::Error> {
+        if number > FORMAT {
+            return Err("a newer format");
+        }
+        Ok(Self)
+    }
+}
+
+/// How many misses in a row one copied folder has caused.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Streak {
+    /// Relative to the project's root.
+    #[serde(with = "paths::json")]
+    pub folder: PathBuf,
+    pub misses: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Manifest {
+    #[serde(default)]
+    pub format: Format,
+    pub request: Digest,
+    /// When its evaluation began.
+    pub built: Time,
+    pub environment: StorePath,
+    /// What evaluating again would need.
+    pub sources: Vec<StorePath>,
+    /// One path that keeps many `sources` alive. The next generation takes it over, so that the time
+    /// to make and refresh roots does not grow with their number.
+    pub bundle: Option<StorePath>,
+    /// Where `environment` is a copy that lets a large `src` go: the original. Only the newest
+    /// generation has one, so that a project is kept in the store once.
+    pub original: Option<StorePath>,
+    /// Store paths, and what `--redirect` puts in their place.
+    pub redirects: Vec<(String, String)>,
+    /// A hash of the project's path, where evaluation could see that.
+    pub folder: Option<Digest>,
+    /// False if an input changed while Nix ran, so that `inputs` may not be what it read.
+    pub settled: bool,
+    /// A hash of the folder that the roots were last registered in.
+    pub rooted_at: Digest,
+    /// Whether Nix's record of the roots could be seen then, so that its absence means something.
+    #[serde(default)]
+    pub can_check_roots: bool,
+    /// As the last load saw them.
+    #[serde(rename = "entries")]
+    pub entry_files: EntryFiles,
+    #[serde(default)]
+    pub tracking: Tracking,
+    #[serde(default)]
+    pub source_copies: Vec<SourceCopy>,
+    /// The copied folders that are inputs, relative to the project's root.
+    #[serde(default)]
+    pub copied_folders: Vec<String>,
+    #[serde(default)]
+    pub streak: Option<Streak>,
+    pub inputs: Inputs,
+}
+
+impl Manifest {
+    /// A manifest for a shell that is fresh now, and that keeps nothing else alive.
+    pub fn new(request: Digest, environment: StorePath, inputs: Inputs) -> Self {
+        Self {
+            format: Format,
+            request,
+            built: crate::util::now(),
+            environment,
+            sources: vec![],
+            bundle: None,
+            original: None,
+            redirects: vec![],
+            folder: None,
+            settled: true,
+            rooted_at: Digest::ABSENT,
+            can_check_roots: false,
+            entry_files: EntryFiles::default(),
+            tracking: Tracking::Exact,
+            source_copies: vec![],
+            copied_folders: vec![],
+            streak: None,
+            inputs,
+        }
+    }
+
+    /// The store paths that need a root. The environment is first.
+    pub(super) fn roots(&self) -> Vec<StorePath> {
+        let mut roots = vec![self.environment.clone()];
+        match &self.bundle {
+            Some(bundle) => roots.push(bundle.clone()),
+            None => roots.extend(self.sources.iter().cloned()),
+        }
+        roots.extend(self.original.clone());
+        roots
+    }
+}

@@ -1,0 +1,105 @@
+//! The variables through which the shim, and the commands that run an `.envrc`, steer a load.
+//!
+//! The shim and the binary may differ in version, so each of these may be missing.
+
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use crate::user;
+use crate::util::{self, Time, variable};
+
+/// Ends each folder in `_nixkeep_sources`.
+const SEPARATOR: char = '\x1f';
+
+/// What `nixkeep reload` and its like ask of a load.
+#[derive(Clone, Copy)]
+pub enum Force {
+    /// Only a generation that was begun after this time will do.
+    Since(Time),
+    /// Any fresh generation will do, and the load waits for one whatever its mode.
+    IfStale,
+}
+
+pub struct Shim {
+    /// What `direnv_layout_dir` printed. It is set only during a `use` line.
+    pub layout: Option<PathBuf>,
+    pub wants_background: bool,
+    pub wants_manual: bool,
+    pub allows_fallback: bool,
+    /// The folders that `nixkeep_source` has named.
+    pub source_dirs: Vec<PathBuf>,
+    /// direnv's "using …" line, if the shim has left that to the binary.
+    pub announcement: Option<String>,
+    /// How many `use` lines came before this one.
+    pub line_number: usize,
+    /// The NIXKEEP_STATE that those lines have left.
+    pub earlier_state: Option<String>,
+    /// Which of direnv's watches nixkeep has added.
+    pub own_watches: String,
+    /// The Nix that the package was built with.
+    pub installed_nix: Option<String>,
+    pub force: Option<Force>,
+    /// Whether a command only wants to know what the load would find.
+    pub is_inspection: bool,
+    /// The file to which each `use` line appends a report for that command.
+    pub report_file: Option<PathBuf>,
+}
+
+pub fn shim() -> &'static Shim {
+    static SHIM: LazyLock<Shim> = LazyLock::new(Shim::read);
+    &SHIM
+}
+
+fn is_set(name: &str) -> bool {
+    variable(name).is_some()
+}
+
+fn path(name: &str) -> Option<PathBuf> {
+    let value = std::env::var_os(name)?;
+    if value.is_empty() {
+        None
+    } else {
+        Some(value.into())
+    }
+}
+
+/// The user's own variable wins over what the `.envrc` has asked for.
+fn switch(users: &str, shims: &str) -> bool {
+    match variable(users) {
+        Some(value) => !["0", "false", "no", "off"].contains(&value.to_lowercase().as_str()),
+        None => is_set(shims),
+    }
+}
+
+fn force() -> Option<Force> {
+    match variable("_NIXKEEP_FORCE") {
+        Some(text) => Some(text.parse().map_or(Force::IfStale, Force::Since)),
+        None if is_set("_nix_direnv_force_reload") => Some(Force::Since(util::now())),
+        None => None,
+    }
+}
+
+impl Shim {
+    fn read() -> Self {
+        let sources = variable("_nixkeep_sources").unwrap_or_default();
+        let line_number = variable("_nixkeep_number").and_then(|it| it.parse().ok());
+        Self {
+            layout: path("_nixkeep_layout"),
+            wants_background: switch("NIXKEEP_BACKGROUND", "_nixkeep_background"),
+            wants_manual: is_set("_nixkeep_manual"),
+            allows_fallback: !is_set("_nixkeep_no_fallback"),
+            source_dirs: sources
+                .split_terminator(SEPARATOR)
+                .map(PathBuf::from)
+                .collect(),
+            announcement: variable("_nixkeep_announce"),
+            line_number: line_number.unwrap_or(0),
+            earlier_state: variable("_nixkeep_state"),
+            own_watches: variable("_nixkeep_own_watches").unwrap_or_default(),
+            installed_nix: variable("_nixkeep_installed_nix"),
+            force: force(),
+            is_inspection: is_set("_NIXKEEP_INSPECT"),
+            report_file: user::path_variable("_NIXKEEP_REPORT"),
+        }
+    }
+}

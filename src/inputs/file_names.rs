@@ -1,0 +1,81 @@
+//! Sorts a project's files by their names.
+
+use std::ffi::OsStr;
+use std::path::Path;
+
+/// Files that describe a package or pin its dependencies.
+#[rustfmt::skip]
+pub const MANIFESTS: &[&str] = &[
+    ".go-version", ".node-version", ".nvmrc", ".python-version", ".ruby-version", ".tool-versions",
+    "CMakeLists.txt", "Cargo.lock", "Cargo.toml", "Gemfile", "Gemfile.lock", "Package.swift", "Pipfile",
+    "Pipfile.lock", "Setup.hs", "build.rs", "build.zig", "build.zig.zon", "bun.lock", "cabal.project",
+    "cabal.project.freeze", "composer.json", "composer.lock", "deno.json", "deno.lock", "deps-lock.json",
+    "deps.json", "devshell.toml", "dune-project", "gleam.toml", "go.mod", "go.sum", "go.work",
+    "gomod2nix.toml", "manifest.toml", "mix.exs", "mix.lock", "npm-shrinkwrap.json", "package-lock.json",
+    "package.json", "package.yaml", "pdm.lock", "pnpm-lock.yaml", "pnpm-workspace.yaml", "poetry.lock",
+    "pubspec.lock", "pubspec.yaml", "pyproject.toml", "requirements.txt", "rust-toolchain",
+    "rust-toolchain.toml", "setup.cfg", "setup.py", "shard.lock", "stack.yaml", "stack.yaml.lock",
+    "uv.lock", "uv.toml", "yarn.lock",
+];
+
+/// The extensions of program code.
+#[rustfmt::skip]
+pub const CODE: &[&str] = &[
+    "c", "cc", "cjs", "clj", "cpp", "cr", "cs", "cxx", "dart", "elm", "erl", "ex", "exs", "fs", "gleam",
+    "go", "h", "hh", "hpp", "hs", "ipynb", "java", "jl", "js", "jsx", "kt", "lean", "lua", "m", "mjs",
+    "ml", "mli", "nim", "php", "pl", "purs", "py", "pyi", "r", "rb", "rs", "scala", "sh", "svelte",
+    "swift", "ts", "tsx", "vue", "zig",
+];
+
+/// The extensions of what lies beside the code: prose, styles, pictures and data.
+#[rustfmt::skip]
+pub const BESIDE_CODE: &[&str] = &[
+    "adoc", "css", "csv", "gif", "html", "ico", "jpeg", "jpg", "log", "md", "org", "pdf", "png", "rst",
+    "scss", "snap", "sql", "svg", "tex", "txt", "webp",
+];
+
+#[rustfmt::skip]
+const PROSE_NAMES: &[&str] = &[
+    "AUTHORS", "CHANGELOG", "CONTRIBUTING", "COPYING", "LICENSE", "NEWS", "NOTES", "README", "TODO",
+];
+
+#[rustfmt::skip]
+const GENERATED_FOLDERS: &[&str] = &[
+    "__pycache__", "_build", "dist-newstyle", "node_modules", "result", "target", "vendor",
+];
+
+fn is_among(name: &OsStr, names: &[&str]) -> bool {
+    names.iter().any(|known| name == *known)
+}
+
+fn has_extension(name: &OsStr, extensions: &[&str]) -> bool {
+    let extension = Path::new(name).extension();
+    extension.is_some_and(|extension| is_among(extension, extensions))
+}
+
+pub fn is_manifest(name: &OsStr) -> bool {
+    let is_requirements = name.as_encoded_bytes().starts_with(b"requirements");
+    is_among(name, MANIFESTS)
+        || has_extension(name, &["cabal", "gemspec", "opam"])
+        || is_requirements && has_extension(name, &["txt"])
+}
+
+/// A Nix file, a manifest or any kind of lock file.
+pub fn is_nix_or_manifest(name: &OsStr) -> bool {
+    has_extension(name, &["nix", "lock", "toml"]) || is_manifest(name) || name == "sources.json"
+}
+
+pub fn is_code(name: &OsStr) -> bool {
+    has_extension(name, CODE) && !is_manifest(name)
+}
+
+/// A file that people add and edit all day: code, or what lies beside it.
+pub fn is_source(name: &OsStr) -> bool {
+    let looks_so = has_extension(name, CODE) || has_extension(name, BESIDE_CODE);
+    looks_so && !is_manifest(name) || is_among(name, PROSE_NAMES)
+}
+
+/// A hidden folder, or one of build output or dependencies. What it holds is not the project's own.
+pub fn is_foreign_folder(name: &OsStr) -> bool {
+    name.as_encoded_bytes().starts_with(b".") || is_among(name, GENERATED_FOLDERS)
+}

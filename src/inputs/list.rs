@@ -1,0 +1,155 @@
+//! A generation's inputs, and the check of whether they have changed.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use super::change::Change;
+use super::input::Input;
+use super::reader::{Index, Reader};
+use super::record::{Fingerprint, Record};
+use super::sweep;
+use crate::util::Digest;
+
+/// The inputs that are seen through the same git checkout, or through none.
+#[derive(Clone)]
+pub(super) struct Group {
+    pub repo: Option<PathBuf>,
+    /// The fingerprint of the checkout's index, at the time of the answers.
+    pub index: Option<Fingerprint>,
+    pub records: Vec<Record>,
+}
+
+#[derive(Clone, Default)]
+pub struct Inputs(pub(super) Vec<Group>);
+
+/// What it took to know that no input has changed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rechecked {
+    OnlyStats,
+    /// Something had to be read, so storing the inputs again would speed up the next check.
+    Contents,
+}
+
+impl Inputs {
+    /// Finds the present answer to each of `inputs`.
+    pub fn read(inputs: impl IntoIterator<Item = Input>, reader: &mut Reader) -> Self {
+        let mut groups: Vec<Group> = vec![];
+        let mut positions: BTreeMap<Option<PathBuf>, usize> = BTreeMap::new();
+        for input in inputs {
+            let repo = input.repo().map(Path::to_owned);
+            let position = *positions.entry(repo.clone()).or_insert(groups.len());
+            if position == groups.len() {
+                let index = repo.as_deref().and_then(|it| reader.index_fingerprint(it));
+                let records = vec![];
+                groups.push(Group {
+                    repo,
+                    index,
+                    records,
+                });
+            }
+            let answer = reader.answer(&input);
+            groups[position].records.push(Record { input, answer });
+        }
+        Self(groups)
+    }
+
+    /// Compares every input with the world, and stops at the `most`th change.
+    /// A file costs one `stat`, unless it has been written to.
+    pub fn check(&mut self, reader: &mut Reader, most: usize) -> Result<Rechecked, Vec<Change>> {
+        let mut changes = vec![];
+        let mut rechecked = Rechecked::OnlyStats;
+        for group in &mut self.0 {
+            if group.check(reader, most, &mut changes) == Rechecked::Contents {
+                rechecked = Rechecked::Contents;
+            }
+            if changes.len() >= most {
+                break;
+            }
+        }
+        if changes.is_empty() {
+            Ok(rechecked)
+        } else {
+            Err(changes)
+        }
+    }
+
+    pub fn records(&self) -> impl Iterator<Item = &Record> {
+        self.0.iter().flat_map(|group| &group.records)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Input> {
+        self.records().map(|record| &record.input)
+    }
+
+    /// The first of `files` that is not an input. They are absolute, and are not seen through git.
+    pub fn first_missing<'a>(&self, files: &'a [PathBuf], root: &Path) -> Option<&'a PathBuf> {
+        let relative = |file: &'a PathBuf| file.strip_prefix(root).unwrap_or(file).as_os_str();
+        let mut wanted: HashSet<_> = files.iter().map(relative).collect();
+        let groups = self.0.iter().filter(|group| group.repo.is_none());
+        for record in groups.flat_map(|group| &group.records) {
+            if wanted.is_empty() {
+                break;
+            }
+            if let Some(place) = record.input.place() {
+                wanted.remove(place.path.as_os_str());
+            }
+        }
+        files.iter().find(|file| wanted.contains(relative(file)))
+    }
+
+    /// A hash that is the same for two sets of the same inputs with the same answers.
+    pub fn digest(&self) -> Digest {
+        let line = |record: &Record| {
+            let subject = record.input.subject().as_os_str().as_encoded_bytes();
+            let answer = format!("\0{}\0{}", record.input.kind(), record.answer.hash);
+            [subject, answer.as_bytes()].concat()
+        };
+        let mut lines: Vec<Vec<u8>> = self.records().map(line).collect();
+        lines.sort_unstable();
+        Digest::of(lines)
+    }
+}
+
+impl Group {
+    fn check(&mut self, reader: &mut Reader, most: usize, changes: &mut Vec<Change>) -> Rechecked {
+        let repo = self.repo.as_deref();
+        let fingerprint = repo.and_then(|repo| reader.index_fingerprint(repo));
+        let index = if repo.is_none() || fingerprint.is_some() && fingerprint == self.index {
+            Index::Unchanged
+        } else {
+            Index::Changed
+        };
+        for record in &mut self.records {
+            record.answer.stat = None;
+        }
+        if index == Index::Unchanged {
+            sweep::stat_unchanged_files(&mut self.records, &reader.project().root);
+        }
+
+        let mut rechecked = Rechecked::OnlyStats;
+        for record in &mut self.records {
+            if record.answer.stat.is_some() {
+                continue;
+            }
+            let now = reader.answer_again(record, index);
+            if now.hash != record.answer.hash {
+                changes.push(Change::new(record, &now));
+                record.answer.stat = now.stat;
+                if changes.len() >= most {
+                    break;
+                }
+                continue;
+            }
+            let is_too_new = now.fingerprint.is_none() && now.is_on_disk();
+            if is_too_new || now.fingerprint != record.answer.fingerprint {
+                rechecked = Rechecked::Contents;
+            }
+            record.answer = now;
+        }
+        if changes.is_empty() && fingerprint != self.index {
+            self.index = fingerprint;
+            rechecked = Rechecked::Contents;
+        }
+        rechecked
+    }
+}

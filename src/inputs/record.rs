@@ -1,0 +1,90 @@
+//! An input together with its answer.
+
+use std::fs::Metadata;
+use std::num::NonZeroU64;
+use std::os::unix::fs::MetadataExt;
+
+use super::input::Input;
+use crate::util::{Digest, Time, files};
+
+/// A number that changes with every write to a file.
+pub type Fingerprint = NonZeroU64;
+
+pub fn fingerprint(meta: &Metadata) -> Option<Fingerprint> {
+    Fingerprint::new(files::fingerprint(meta))
+}
+
+/// What `lstat` said of a path.
+#[derive(Clone, Copy, Debug)]
+pub enum Stat {
+    Missing,
+    /// The path leads through a file, or through a folder that may not be entered.
+    Unreachable,
+    Symlink {
+        ctime: Time,
+    },
+    File {
+        mtime: i64,
+        ctime: Time,
+    },
+    Folder {
+        mtime: i64,
+        ctime: Time,
+    },
+}
+
+impl Stat {
+    pub fn of(meta: &Metadata) -> Self {
+        let mtime = meta.mtime();
+        let ctime = files::ctime(meta);
+        if meta.is_symlink() {
+            Self::Symlink { ctime }
+        } else if meta.is_dir() {
+            Self::Folder { mtime, ctime }
+        } else {
+            Self::File { mtime, ctime }
+        }
+    }
+
+    /// When the path last changed in any way, if it exists.
+    pub fn ctime(self) -> Option<Time> {
+        match self {
+            Self::Missing | Self::Unreachable => None,
+            Self::Symlink { ctime } | Self::File { ctime, .. } | Self::Folder { ctime, .. } => {
+                Some(ctime)
+            }
+        }
+    }
+}
+
+/// What the world says about an input.
+#[derive(Clone, Copy, Debug)]
+pub struct Answer {
+    pub hash: Digest,
+    /// While the path has this fingerprint, the hash holds.
+    pub fingerprint: Option<Fingerprint>,
+    /// What this process last saw of the path. It is not stored.
+    pub stat: Option<Stat>,
+}
+
+impl Answer {
+    /// When the input's path last changed, if it has one and that exists.
+    pub fn ctime(&self) -> Option<Time> {
+        self.stat?.ctime()
+    }
+
+    pub fn is_on_disk(&self) -> bool {
+        self.ctime().is_some()
+    }
+
+    /// Whether the path exists, although git hides it from evaluation.
+    pub fn is_hidden(&self) -> bool {
+        self.is_on_disk() && self.hash == Digest::ABSENT
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub input: Input,
+    pub answer: Answer,
+}

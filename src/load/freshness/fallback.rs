@@ -1,0 +1,46 @@
+//! What there is to go on when no generation is fresh.
+
+use super::{hit, lookup};
+use crate::cache::{Failure, Generation, GenerationDir, Manifest};
+use crate::load::use_line::UseLine;
+
+/// The last good shell. One that was made at the project's present path is preferred.
+pub fn last_good(line: &UseLine) -> Option<Generation> {
+    let mut elsewhere = None;
+    for generation in line
+        .slot
+        .generations()
+        .iter()
+        .filter_map(GenerationDir::open)
+    {
+        let manifest = &generation.manifest;
+        if generation.is_copy || manifest.request != line.id || !manifest.environment.exists() {
+            continue;
+        }
+        if manifest.folder == line.folder {
+            return Some(generation);
+        }
+        elsewhere.get_or_insert(generation);
+    }
+    elsewhere
+}
+
+/// The last good shell, which from now on counts as the one that was used last.
+pub fn use_last_good(line: &UseLine) -> Option<Manifest> {
+    let mut generation = last_good(line)?;
+    let latest_use = line.slot.generations().first().map(|it| it.last_used);
+    generation.mark_used(latest_use);
+    hit::keep_rooted(&mut generation);
+    Some(generation.manifest)
+}
+
+/// The last failure, if trying again would be of no use.
+pub fn standing_failure(line: &UseLine) -> Option<Failure> {
+    let mut failure = line.slot.failure().filter(|failure| failure.settled)?;
+    lookup::check_inputs(line, &mut failure.inputs, &mut line.reader(), 1).ok()?;
+    let touched = line.touched_file(&line.entry_files(), &failure.entry_files);
+    if touched.is_some() {
+        return None;
+    }
+    Some(failure)
+}

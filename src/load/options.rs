@@ -1,0 +1,111 @@
+//! How a load has been asked to go about a miss.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use rustix::process::{Pid, getppid};
+
+use crate::cache::Slot;
+use crate::direnv::{self, Force};
+use crate::nix::interrupt;
+use crate::util::{self, Time};
+
+const POLL: Duration = Duration::from_millis(10);
+
+/// Ctrl-C, or nobody is waiting any more. The prompt may be back already, so this calls for no message.
+#[derive(Debug)]
+pub struct Interrupted;
+
+impl std::fmt::Display for Interrupted {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str("interrupted")
+    }
+}
+
+impl std::error::Error for Interrupted {}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mode {
+    Blocking,
+    Background,
+    Manual,
+}
+
+/// Who the load is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Caller {
+    /// direnv is waiting, through this parent process.
+    Direnv(Option<Pid>),
+    /// This is the background worker, which nobody watches.
+    Worker,
+}
+
+pub struct Options {
+    pub mode: Mode,
+    /// Only a generation that was begun after this time will do.
+    pub forced_since: Option<Time>,
+    pub began: Time,
+    pub caller: Caller,
+}
+
+impl Options {
+    pub fn for_prompt() -> Self {
+        let shim = direnv::shim();
+        let mode = if shim.force.is_some() {
+            Mode::Blocking
+        } else if shim.wants_manual {
+            Mode::Manual
+        } else if shim.wants_background {
+            Mode::Background
+        } else {
+            Mode::Blocking
+        };
+        let forced_since = match shim.force {
+            Some(Force::Since(time)) => Some(time),
+            Some(Force::IfStale) | None => None,
+        };
+        Self {
+            mode,
+            forced_since,
+            began: util::now(),
+            caller: Caller::Direnv(getppid()),
+        }
+    }
+
+    pub fn for_worker() -> Self {
+        Self {
+            mode: Mode::Blocking,
+            forced_since: None,
+            began: util::now(),
+            caller: Caller::Worker,
+        }
+    }
+}
+
+impl Caller {
+    /// False once nobody is waiting for the load any more.
+    pub fn is_waiting(self, slot: &Slot) -> bool {
+        let is_there = match self {
+            Self::Direnv(parent) => getppid() == parent,
+            Self::Worker => slot.is_our_job(),
+        };
+        is_there && !interrupt::was_asked()
+    }
+
+    /// Calls `attempt` until that gives something, for as long as the caller is waiting.
+    pub fn wait_for<T>(
+        self,
+        slot: &Slot,
+        mut attempt: impl FnMut() -> Result<Option<T>>,
+    ) -> Result<T> {
+        loop {
+            if let Some(value) = attempt()? {
+                return Ok(value);
+            }
+            std::thread::sleep(POLL);
+            if !self.is_waiting(slot) {
+                return Err(Interrupted.into());
+            }
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Chooses the files to watch for a shell's inputs. direnv checks each at every prompt, so they are kept few.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use crate::direnv::watches::{MAX_ADDED, Watch};
+use crate::git::Checkout;
+use crate::inputs::{Input, Names, Reader, Record, Stat};
+use crate::util::paths;
+
+/// Of the files in copied folders, those that changed last are the likeliest to change again. direnv's time
+/// grows with the square of the list's length.
+const MAX_COPIED: usize = 1024;
+/// Up to this many absent paths are watched one by one.
+const MAX_ABSENT: usize = 16;
+/// With more absent paths than that, a folder is watched if more than this many would appear in it.
+const MAX_ABSENT_IN_FOLDER: usize = 2;
+
+/// The inputs, sorted by what it takes to watch them.
+#[derive(Default)]
+pub struct Plan<'a> {
+    files: Vec<&'a Record>,
+    absent: Vec<&'a Record>,
+    listings: Vec<&'a Record>,
+    copied: Vec<&'a Record>,
+    /// Repositories in which `git add` could change what Nix sees.
+    indexes: BTreeSet<&'a Path>,
+    /// Repositories in which any edit counts.
+    whole: Vec<&'a Path>,
+}
+
+pub struct Chosen {
+    /// The most important come first.
+    pub needed: Vec<Watch>,
+    /// Watches that are added if there is room.
+    pub spare: Vec<Watch>,
+    /// Whether some inputs have been left without a watch.
+    pub is_cut: bool,
+}
+
+impl<'a> Plan<'a> {
+    pub fn add(&mut self, record: &'a Record) {
+        let Record { input, answer } = record;
+        let is_absent = matches!(answer.stat, Some(Stat::Missing));
+        let needs_index = match input {
+            Input::Listing(..) | Input::Dirty { .. } => true,
+            Input::Exists(_) => answer.is_on_disk(),
+            _ => answer.is_hidden() || matches!(answer.stat, Some(Stat::Symlink { .. })),
+        };
+        if needs_index {
+            self.indexes.extend(input.repo());
+        }
+        match input {
+            Input::Dirty { repo } => self.whole.push(repo),
+            _ if input.place().is_none() => {}
+            _ if is_absent => self.absent.push(record),
+            Input::Copied(_) => self.copied.push(record),
+            // The folder changes with every file that an editor saves, and the index says enough.
+            Input::Listing(place, Names::Filtered { .. }) if place.repo.is_some() => {}
+            Input::Listing(..) => self.listings.push(record),
+            // Git writes to its folder all the time.
+            Input::Exists(place) if place.path.ends_with(".git") => {}
+            _ => self.files.push(record),
+        }
+    }
+
+    /// After a failure, any `git add` may be the cure.
+    pub fn add_index_of(&mut self, record: &'a Record) {
+        self.indexes.extend(record.input.repo());
+    }
+
+    pub fn choose(mut self, reader: &mut Reader) -> Chosen {
+        let root = &reader.project().root;
+        let absent = self.watches_for_absent(root);
+        let mut is_cut = self.copied.len() > MAX_COPIED;
+        if is_cut {
+            let newest_first = |record: &&Record| Reverse(record.answer.ctime());
+            self.copied
+                .select_nth_unstable_by_key(MAX_COPIED, newest_first);
+            self.copied.truncate(MAX_COPIED);
+        }
+        is_cut |= self.files.len() + self.listings.len() > MAX_ADDED;
+
+        let checkouts = self
+            .indexes
+            .iter()
+            .filter_map(|repo| Checkout::at(&paths::join(root, repo)));
+        let index_files = checkouts.flat_map(|checkout| checkout.index_files());
+        let mut needed: Vec<Watch> = index_files.filter_map(|file| Watch::of(&file)).collect();
+        needed.extend(absent);
+        let records = self.files.iter().chain(&self.listings).chain(&self.copied);
+        needed.extend(
+            records
+                .take(MAX_ADDED + 1)
+                .filter_map(|it| watch_for(it, root)),
+        );
+
+        let mut spare = vec![];
+        for repo in self.whole {
+            let folder = paths::join(root, repo);
+            let files = reader.index(repo).into_iter().flat_map(|it| it.files());
+            spare.extend(
+                files
+                    .take(MAX_ADDED)
+                    .filter_map(|file| Watch::of(&folder.join(file))),
+            );
+        }
+        Chosen {
+            needed,
+            spare,
+            is_cut,
+        }
+    }
+
+    /// A framework may look for hundreds of paths that are not there.
+    fn watches_for_absent(&mut self, root: &Path) -> Vec<Watch> {
+        if self.absent.len() <= MAX_ABSENT {
+            return self
+                .absent
+                .iter()
+                .filter_map(|it| watch_for(it, root))
+                .collect();
+        }
+        // For each folder that exists, what has to appear in it before any of the paths can.
+        let mut awaited: BTreeMap<PathBuf, BTreeSet<PathBuf>> = BTreeMap::new();
+        for record in &self.absent {
+            if let Some(repo) = record.input.repo() {
+                self.indexes.insert(repo);
+                continue;
+            }
+            let path = paths::join(root, record.input.subject());
+            let mut steps = path.ancestors().zip(path.ancestors().skip(1));
+            if let Some((first, folder)) =
+                steps.find(|(_, it)| awaited.contains_key(*it) || it.exists())
+            {
+                awaited
+                    .entry(folder.into())
+                    .or_default()
+                    .insert(first.into());
+            }
+        }
+        let mut watches = vec![];
+        for (folder, paths) in awaited {
+            if paths.len() > MAX_ABSENT_IN_FOLDER {
+                watches.extend(Watch::of(&folder));
+            } else {
+                watches.extend(paths.iter().filter_map(|path| Watch::known(path, None)));
+            }
+        }
+        watches
+    }
+}
+
+/// Uses what was seen before the file was hashed, so that a write since then fires the watch.
+fn watch_for(record: &Record, root: &Path) -> Option<Watch> {
+    let path = paths::join(root, record.input.subject());
+    let known = match record.answer.stat {
+        Some(Stat::Missing) => return Watch::known(&path, None),
+        Some(Stat::File { mtime, .. } | Stat::Folder { mtime, .. }) => {
+            Watch::known(&path, Some(mtime))
+        }
+        _ => None,
+    };
+    known.or_else(|| Watch::of(&path))
+}

@@ -1,0 +1,111 @@
+//! Tells direnv which files make an open shell load again.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use super::guard;
+use super::plan::{Chosen, Plan};
+use crate::direnv::watches::{MAX_ADDED, Watch, Watches};
+use crate::direnv::{self, log};
+use crate::inputs::Inputs;
+use crate::load::outcome::{Outcome, State};
+use crate::load::use_line::UseLine;
+use crate::nix::StorePath;
+use crate::shell::Script;
+use crate::util::Time;
+
+#[derive(PartialEq)]
+pub enum Risk {
+    None,
+    /// A watched file was written in the second of the load, so direnv would miss the next write.
+    SameSecond,
+}
+
+/// Writes the code that adds the load's watches. The load `began` at that time.
+pub fn add_watches(
+    script: &mut Script,
+    watches: Option<Watches>,
+    line: &UseLine,
+    outcome: &Outcome,
+    began: Time,
+) -> Risk {
+    let mut plan = Plan::default();
+    for record in outcome.watched.inputs.iter().flat_map(Inputs::records) {
+        plan.add(record);
+        if outcome.verdict.state() != State::Fresh {
+            plan.add_index_of(record);
+        }
+    }
+    let Chosen {
+        needed,
+        spare,
+        is_cut,
+    } = plan.choose(&mut line.reader());
+    let mut all_needed = first_watches(line, outcome);
+    all_needed.extend(needed);
+    // These are inputs as a rule, but a load may have none.
+    let key_files = line.project.key_files.iter();
+    all_needed.extend(key_files.filter_map(|file| Watch::of(file)));
+
+    let Some(mut watches) = watches else {
+        let few = all_needed.iter().take(MAX_ADDED / 4);
+        script.call("watch_file", few.map(|watch| &watch.path));
+        return Risk::None;
+    };
+    let is_whole = watches.add(all_needed);
+    watches.add(spare);
+    if (is_cut || !is_whole) && outcome.verdict.has_made_shell() {
+        log::status(
+            "this shell has more inputs than direnv can watch: a change to some of them is noticed on entering \
+             the project, but not by a shell that is already in it",
+        );
+    }
+    export(script, &mut watches);
+    let mut all = watches.all().iter();
+    if all.any(|watch| guard::is_at_risk(watch, began)) {
+        Risk::SameSecond
+    } else {
+        Risk::None
+    }
+}
+
+/// The slot's stamp, and the files that matter although they are no inputs.
+fn first_watches(line: &UseLine, outcome: &Outcome) -> Vec<Watch> {
+    let stamp_file = line.slot.stamp_file();
+    let mut stamp = match outcome.watched.stamp {
+        Some(time) => Watch::known(&stamp_file, Some(time)),
+        // Where there is no slot, direnv may not even be able to look for the stamp.
+        None => Watch::of(&stamp_file),
+    };
+    if outcome.verdict.is_overtaken() {
+        stamp = stamp.map(Watch::fired);
+    }
+    let mut watches = Vec::from_iter(stamp);
+    for file in &outcome.watched.consulted {
+        if StorePath::holding(file).is_none() {
+            watches.extend(Watch::of(file));
+        }
+    }
+    watches.extend(direnv::user_libraries().filter_map(|file| Watch::of(&file)));
+    watches
+}
+
+fn export(script: &mut Script, watches: &mut Watches) {
+    script.export("DIRENV_WATCHES", watches.encoded());
+    script.assign("_nixkeep_own_watches", watches.encode_own());
+}
+
+/// `nixkeep hook watch FILE…`: watches that do not become inputs.
+pub fn add_plain_watches(files: &[OsString]) -> Script {
+    let mut script = Script::default();
+    let Some(mut watches) = Watches::current() else {
+        script.call("watch_file", files);
+        return script;
+    };
+    let files = files
+        .iter()
+        .flat_map(|file| std::path::absolute(Path::new(file)));
+    watches.add(files.filter_map(|file| Watch::of(&file)).collect());
+    export(&mut script, &mut watches);
+    script
+}

@@ -1,0 +1,105 @@
+//! One `use` line: what it asks for, where its files are, and where its generations go.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::cache::{Slot, registry};
+use crate::direnv::{self, watches::Watches};
+use crate::git::Checkout;
+use crate::inputs::{Declared, EntryFiles, Reader};
+use crate::request::{self, Project, Request};
+use crate::util::paths::{self, Resolver};
+use crate::util::{BestEffort, Digest};
+
+pub struct UseLine {
+    /// What follows `use`.
+    pub words: Vec<OsString>,
+    pub request: Request,
+    pub id: Digest,
+    pub project: Project,
+    pub declared: Declared,
+    pub slot: Slot,
+    /// A hash of the project's path, if the shell can depend on that.
+    pub folder: Option<Digest>,
+}
+
+impl UseLine {
+    pub fn new(words: &[OsString], watches: Option<&Watches>) -> Result<Self> {
+        let shim = direnv::shim();
+        let dir = std::env::current_dir().context("cannot find the current folder")?;
+        let request = request::parse(words)?;
+        let mut resolver = Resolver::default();
+        let mut project = Project::locate(&request, &dir);
+        project.read_flag_files(&request)?;
+        for source_dir in &shim.source_dirs {
+            project.source_dirs.push(resolver.resolve(source_dir).path);
+        }
+
+        let layout = dir.join(shim.layout.as_deref().unwrap_or(Path::new(".direnv")));
+        let layout = resolver.resolve(&layout).path;
+        let id = request.id(&dir);
+        let slot = Slot::new(&layout, &dir, request.kind(), id);
+
+        let mut watched: Vec<PathBuf> = match watches {
+            Some(watches) => watches.named().collect(),
+            None => Vec::from_iter(direnv::find_envrc(&dir)),
+        };
+        // `watch_dir .` names the cache's files too.
+        watched.retain(|file| !file.starts_with(slot.cache()));
+        Ok(Self {
+            words: words.into(),
+            declared: Declared::new(&request, &project, watched),
+            folder: folder_hash(&request, &project),
+            request,
+            id,
+            project,
+            slot,
+        })
+    }
+
+    pub fn reader(&self) -> Reader<'_> {
+        Reader::new(&self.project, self.slot.cache())
+    }
+
+    /// The files whose touch forces an evaluation, as they are now.
+    pub fn entry_files(&self) -> EntryFiles {
+        EntryFiles::read(&self.declared.touchable, &self.project.root)
+    }
+
+    /// The first entry file that the user has touched since `before` was read.
+    pub fn touched_file(&self, now: &EntryFiles, before: &EntryFiles) -> Option<PathBuf> {
+        let touched = now.touched_since(before, &self.project.root);
+        touched.into_iter().next()
+    }
+
+    /// The same for this request in every worktree of a repository, if they can share generations.
+    pub fn family(&self) -> Option<Digest> {
+        if self.folder.is_some() {
+            return None;
+        }
+        let checkout = Checkout::around(&self.project.flake.as_ref()?.dir)?;
+        let repository = paths::physical(&checkout.common_dir);
+        let place = paths::relative(&checkout.root, &self.project.dir);
+        let request = self.id.to_string();
+        let parts = [repository.as_os_str(), place.as_os_str(), request.as_ref()];
+        Some(Digest::of(parts.map(|part| part.as_encoded_bytes())))
+    }
+
+    /// Puts the slot on the user's list. A load works without that.
+    pub fn register(&self) {
+        let result = registry::add(&self.slot, &self.project.dir, self.family());
+        result.best_effort("add the project to the list");
+    }
+}
+
+fn folder_hash(request: &Request, project: &Project) -> Option<Digest> {
+    let references = request.flake_refs();
+    let mut flakes = references.iter().filter_map(|it| it.locate(&project.dir));
+    let reaches_out = flakes.any(|it| !it.root.starts_with(&project.root) && it.root.is_dir());
+    if request.is_impure() || reaches_out {
+        return Some(Digest::of_path(&project.dir));
+    }
+    None
+}

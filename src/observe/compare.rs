@@ -1,0 +1,105 @@
+//! Whether two evaluations have arrived at the same derivation.
+//!
+//! They may have copied the whole project at different moments: before and after Nix wrote flake.lock, say.
+//! That copy is no input, so it alone is allowed to differ.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::sync::LazyLock;
+
+use regex_lite::Regex;
+
+use crate::nix::{Derivation, StorePath};
+use crate::request::Project;
+use crate::util::files;
+
+pub struct Comparison<'a> {
+    project: &'a Project,
+    /// The pairs of derivations that have been found to be alike.
+    alike: HashSet<(StorePath, StorePath)>,
+    /// For each copy of the project that differs, the one that the real evaluation made.
+    pub real_copies: HashMap<StorePath, StorePath>,
+}
+
+fn without_hashes(text: &str) -> String {
+    static HASH: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new("[0-9a-z]{32}-").ok());
+    match &*HASH {
+        Some(hash) => hash.replace_all(text, "-").into(),
+        None => text.into(),
+    }
+}
+
+/// The paths that are in `ours` and not in `theirs`.
+fn only_in<'a>(ours: &'a [StorePath], theirs: &[StorePath]) -> Vec<&'a StorePath> {
+    ours.iter().filter(|path| !theirs.contains(path)).collect()
+}
+
+impl<'a> Comparison<'a> {
+    pub fn new(project: &'a Project) -> Self {
+        Self {
+            project,
+            alike: HashSet::new(),
+            real_copies: HashMap::new(),
+        }
+    }
+
+    pub fn is_same(&mut self, real: &StorePath, observed: &StorePath) -> bool {
+        let pair = (real.clone(), observed.clone());
+        if real == observed || self.alike.contains(&pair) {
+            return true;
+        }
+        if real.name() != observed.name() {
+            return false;
+        }
+        let (Ok(real), Ok(observed)) = (Derivation::read(real), Derivation::read(observed)) else {
+            return false;
+        };
+        let is_same = self.differs_only_in_project(&real, &observed);
+        if is_same {
+            self.alike.insert(pair);
+        }
+        is_same
+    }
+
+    fn differs_only_in_project(&mut self, real: &Derivation, observed: &Derivation) -> bool {
+        let texts = |it: &Derivation| Vec::from_iter(it.texts().map(|text| without_hashes(text)));
+        if !real.attributes.keys().eq(observed.attributes.keys()) || texts(real) != texts(observed)
+        {
+            return false;
+        }
+        let real_sources = only_in(&real.sources, &observed.sources);
+        let observed_sources = only_in(&observed.sources, &real.sources);
+        let real_dependencies = only_in(&real.dependencies, &observed.dependencies);
+        let observed_dependencies = only_in(&observed.dependencies, &real.dependencies);
+        for &ours in &observed_sources {
+            let Some(&theirs) = real_sources
+                .iter()
+                .find(|it| self.are_both_project(it, ours))
+            else {
+                return false;
+            };
+            self.real_copies.insert(ours.clone(), theirs.clone());
+        }
+        // Without a source or a dependency that differs, the hashes are the shell's own text.
+        let has_cause = !observed_sources.is_empty() || !observed_dependencies.is_empty();
+        has_cause
+            && real_sources.len() == observed_sources.len()
+            && real_dependencies.len() == observed_dependencies.len()
+            && observed_dependencies
+                .iter()
+                .all(|ours| real_dependencies.iter().any(|it| self.is_same(it, ours)))
+    }
+
+    fn are_both_project(&self, real: &StorePath, observed: &StorePath) -> bool {
+        let Some(entry) = self.project.entry() else {
+            return false;
+        };
+        let entry = entry.strip_prefix(&self.project.root).unwrap_or(entry);
+        let is_project = |copy: &StorePath| entry.is_relative() && is_file_in(copy, entry);
+        is_project(real) && is_project(observed)
+    }
+}
+
+fn is_file_in(copy: &StorePath, file: &Path) -> bool {
+    files::is_real_dir(copy.as_path()) && copy.as_path().join(file).symlink_metadata().is_ok()
+}

@@ -1,0 +1,142 @@
+# Two things change all the time, and rarely matter to a shell: which source files there are, and the git
+# revision. No report can tell whether they do, since `?` and `attrNames` call no code of ours.
+#
+# So the observed evaluation is shown decoys: a few more source files, and another revision. If it still
+# arrives at the real derivation, they do not matter. If not, nixkeep runs it again without them.
+{
+  plan,
+  memoize,
+  text,
+  report,
+  reportPath,
+}:
+let
+  inherit (builtins)
+    attrNames
+    concatMap
+    elem
+    head
+    match
+    ;
+  inherit (plan) decoys;
+
+  # Whether the store path `root` could be the project, or a filtered copy of it.
+  isLikeProject = memoize (root: removeAttrs (builtins.readDir root) decoys.projectNames == { });
+
+  storeDirLength = builtins.stringLength builtins.storeDir + 1;
+  hasPrefix = prefix: string: builtins.substring 0 (builtins.stringLength prefix) string == prefix;
+  isInProject =
+    folder:
+    let
+      storeName = head (builtins.split "/" (builtins.substring storeDirLength (-1) folder));
+    in
+    if hasPrefix "${builtins.storeDir}/" folder then
+      isLikeProject "${builtins.storeDir}/${storeName}"
+    else
+      hasPrefix "${decoys.project}/" "${folder}/";
+
+  # The extension of a source file, in a list that is empty for any other name.
+  sourceExtension =
+    name:
+    let
+      parts = match ".+[.]([^.]+)" name;
+    in
+    if parts != null && decoys.extensions ? ${head parts} then parts else [ ];
+
+  # Each decoy's name has the mark of its folder, which tells nixkeep where it came from.
+  markOf = folder: "nixkeep-decoy-" + builtins.substring 0 8 (builtins.hashString "md5" folder);
+  files =
+    mark: extensions:
+    builtins.listToAttrs (
+      map (extension: {
+        name = "${mark}.${extension}";
+        value = "regular";
+      }) extensions
+    );
+
+  listRealFolder =
+    path:
+    let
+      folder = text path;
+      mark = markOf folder;
+      real = removeAttrs (builtins.readDir path) decoys.hidden;
+      names = attrNames real;
+      extensions = concatMap sourceExtension names;
+      holdsSource = extensions != [ ] || builtins.any (name: decoys.manifests ? ${name}) names;
+      isWanted = decoys.files && !elem mark decoys.spared;
+      added = files mark (extensions ++ [ "md" ]) // {
+        ${mark} = "directory";
+      };
+    in
+    if builtins.seq real isWanted && isInProject folder && holdsSource then
+      report {
+        kind = "decoys";
+        path = folder;
+      } (real // added)
+    else
+      real;
+
+  readDir =
+    path:
+    let
+      name = baseNameOf (text path);
+    in
+    if match "nixkeep-decoy-[0-9a-f]+" name != null then
+      files name [ "md" ]
+    else
+      reportPath "list" path (listRealFolder path);
+
+  noCommit = "0000000000000000000000000000000000000000";
+  otherCommit = "dec0dec0dec0dec0dec0dec0dec0dec0dec0dec0";
+  cleanAttributes = {
+    rev = otherCommit;
+    shortRev = "dec0dec";
+    revCount = 987654321;
+  };
+  dirtyAttributes = {
+    dirtyRev = "${otherCommit}-dirty";
+    dirtyShortRev = "dec0dec-dirty";
+  };
+  timeAttributes = {
+    lastModified = 981173106;
+    lastModifiedDate = "20010203040506";
+  };
+
+  # A clean tree passes for a dirty one and a dirty one for clean, at another commit. `fetchGit` gives a
+  # dirty tree a revision of zeros, where the other fetchers give it none.
+  otherRevision =
+    fetcher: tree:
+    let
+      zeros = {
+        rev = noCommit;
+        shortRev = "0000000";
+        revCount = 0;
+      };
+      asDirty = if fetcher == "fetchGit" then tree // zeros else removeAttrs tree (attrNames zeros);
+      asClean = removeAttrs tree (attrNames dirtyAttributes) // cleanAttributes;
+      isClean = tree.rev or noCommit != noCommit;
+    in
+    (if isClean then asDirty // dirtyAttributes else asClean) // timeAttributes;
+
+  # A git work tree as `fetcher` returned it, with attributes that report their use.
+  watchRevision =
+    fetcher: tree:
+    let
+      shown = if decoys.revision then otherRevision fetcher tree else tree;
+      revision = builtins.intersectAttrs (cleanAttributes // dirtyAttributes // timeAttributes) shown;
+      reportUse =
+        name:
+        report {
+          kind = "revision";
+          path = text tree.outPath;
+          inherit name;
+        };
+    in
+    report {
+      kind = "work-tree";
+      path = text tree.outPath;
+    } (shown // builtins.mapAttrs reportUse revision);
+in
+{
+  inherit readDir watchRevision;
+}

@@ -1,0 +1,78 @@
+# The builtins that fetch. Each reports where its result is, and where it came from if that can change.
+{
+  text,
+  report,
+  stored,
+  decoys,
+}:
+let
+  inherit (builtins) isAttrs;
+
+  # Reports a source whose hash is known, for nixkeep to root. Newer versions of Nix only mount a source,
+  # so this copies it to the store. Where the store has it already, the hash spares the work.
+  keep =
+    name: sha256: path:
+    builtins.seq (stored (builtins.path { inherit name sha256 path; }));
+
+  keepTree = tree: if tree ? narHash then keep "source" tree.narHash tree.outPath tree else tree;
+
+  # Reports that `tree` is what `reference` has now. `reference` is a flake reference or a set of attributes.
+  reportOrigin =
+    reference: tree:
+    report {
+      kind = "fetched";
+      path = text tree.outPath;
+      inherit reference;
+    } tree;
+
+  fetchTreeWith =
+    fetcher: defaults: argument:
+    let
+      tree = builtins.${fetcher} argument;
+      # A set with an `outPath`, such as a flake, stands for that path.
+      isSet = isAttrs argument && !argument ? outPath;
+      attributes = defaults // (if isSet then argument else { url = argument; });
+      location = text (attributes.url or attributes.path or "");
+      isPinned = attributes ? rev || attributes ? narHash || builtins.match ".*[?&](rev|narHash)=.*" location != null;
+      isLocal = builtins.match "(/|path:|([a-z]+[+])?file:).*" location != null;
+      reference =
+        if attributes ? type then
+          {
+            inherit (attributes) type;
+            url = location;
+            ref = attributes.ref or null;
+          }
+        else
+          location;
+      # Only a source from git has the attribute `submodules`.
+      followsWorkTree = !attributes ? ref && tree ? submodules;
+    in
+    if isPinned || !isLocal then
+      keepTree (builtins.seq (stored tree.outPath) tree)
+    else if followsWorkTree then
+      decoys.watchRevision fetcher (reportOrigin reference tree)
+    else
+      reportOrigin reference tree;
+
+  fetchTarball =
+    argument:
+    let
+      path = stored (builtins.fetchTarball argument);
+    in
+    if isAttrs argument && argument ? sha256 then
+      keep (argument.name or "source") argument.sha256 path path
+    else
+      path;
+in
+{
+  inherit keepTree reportOrigin;
+
+  builtins = {
+    inherit fetchTarball;
+    fetchClosure = argument: stored (builtins.fetchClosure argument);
+    fetchurl = argument: stored (builtins.fetchurl argument);
+    fetchGit = fetchTreeWith "fetchGit" { type = "git"; };
+    fetchMercurial = fetchTreeWith "fetchMercurial" { type = "hg"; };
+    fetchTree = fetchTreeWith "fetchTree" { };
+  };
+}

@@ -1,0 +1,246 @@
+//! Decides which of the files that Nix copied to the store are inputs.
+//!
+//! A copy counts if the shell's closure has it, or a derivation whose output evaluation has read. The source
+//! under development does not: the whole project, the shell's own `src`, and what `nixkeep_source` names.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::ffi::OsStr;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::collector::Collector;
+use super::mentions::{Mentions, Uses};
+use crate::inputs::{Filter, Input, Place, SourceCopy, file_names};
+use crate::nix::StorePath;
+use crate::observe::Observation;
+use crate::util::{files, paths};
+
+#[derive(Default)]
+pub struct Copies {
+    pub of_source: Vec<SourceCopy>,
+    /// The copies of the source that the shell names in `src` and nowhere else.
+    pub only_src: Vec<StorePath>,
+    /// Relative to the project's root.
+    pub tracked_folders: Vec<PathBuf>,
+    /// The sources in the closure that nothing accounts for.
+    pub unexplained: BTreeSet<StorePath>,
+}
+
+/// A local file or folder, and the copy that says which of its files a filter has let through.
+struct Copy<'a> {
+    original: Place,
+    /// `None` if all of the original counts.
+    filtered: Option<&'a Path>,
+}
+
+pub fn track(observation: &Observation, collector: &mut Collector) -> Copies {
+    let origins = collector.origins;
+    let Mentions { uses, unexplained } = Mentions::find(observation, origins);
+    let mut copies = Copies {
+        unexplained,
+        ..Copies::default()
+    };
+    let mut used = Vec::from_iter(&uses);
+    // Single files first, in case the folders reach the limit.
+    used.sort_by_cached_key(|(path, _)| path.as_path().is_dir());
+    for (path, uses) in used {
+        for original in origins.of_store_path(path) {
+            copies.track_one(path, original, uses, collector);
+        }
+    }
+    let of_source = copies.of_source.iter_mut().map(|source| &mut source.copy);
+    for copy in of_source.chain(&mut copies.only_src) {
+        if let Some(real) = observation.real_copies.get(copy) {
+            copy.clone_from(real);
+        }
+    }
+    copies
+}
+
+impl Copies {
+    pub fn doubt(&self) -> Option<String> {
+        let name = self.unexplained.first()?.name();
+        Some(format!("Nix did not say where {name:?} was copied from"))
+    }
+
+    fn track_one(
+        &mut self,
+        path: &StorePath,
+        original: &Place,
+        uses: &Uses,
+        collector: &mut Collector,
+    ) {
+        let Some(original) = collector.follow(original) else {
+            return;
+        };
+        let is_fetched = collector.origins.is_fetched(path);
+        let mut copy = Copy {
+            original,
+            filtered: None,
+        };
+        if !is_fetched && files::is_real_dir(path.as_path()) {
+            copy.filtered = Some(path.as_path());
+        }
+        let folder = &copy.original.path;
+        let is_source = collector.project.is_declared_source(folder)
+            || collector.is_whole_project(folder) && !copy.is_selection(collector);
+        let is_only_src = !uses.is_whole() && uses.parts.is_empty();
+
+        if is_source || is_only_src {
+            self.note_source(path, folder, uses, collector);
+            if !uses.by_tools.is_empty() {
+                copy.track_manifests(uses, collector);
+            }
+        } else if uses.is_whole() || !is_fetched {
+            return self.track_all(&copy, collector);
+        }
+        for part in &uses.parts {
+            self.track_part(&copy.original, part, collector);
+        }
+    }
+
+    fn note_source(&mut self, path: &StorePath, folder: &Path, uses: &Uses, collector: &Collector) {
+        let root = &collector.project.root;
+        self.of_source.push(SourceCopy {
+            folder: folder.strip_prefix(root).unwrap_or(folder).into(),
+            copy: path.clone(),
+            tools: uses.by_tools.iter().cloned().collect(),
+        });
+        if uses.as_src && !uses.is_whole() && uses.parts.is_empty() {
+            self.only_src.push(path.clone());
+        }
+    }
+
+    /// For `"${self}/bin"` and its like.
+    fn track_part(&mut self, top: &Place, part: &str, collector: &mut Collector) {
+        let named = paths::normalize(&top.path.join(part));
+        if !named.starts_with(&top.path) || collector.project.is_declared_source(&named) {
+            return;
+        }
+        // The text may have been cut short, at a space in a name.
+        let existing = named.ancestors().find(|it| it.symlink_metadata().is_ok());
+        let existing = existing.filter(|path| !collector.is_whole_project(path));
+        let place = top.with_path(existing.unwrap_or(&named).into());
+        if let Some(original) = collector.follow(&place)
+            && !collector.is_whole_project(&original.path)
+        {
+            let filtered = None;
+            self.track_all(&Copy { original, filtered }, collector);
+        }
+    }
+
+    /// Tracks a file, or a folder with all that was copied of it.
+    fn track_all(&mut self, copy: &Copy, collector: &mut Collector) {
+        let project = collector.project;
+        if !copy.original.path.is_dir() {
+            collector.add_file(&copy.original);
+            return;
+        }
+        let is_selection = collector.is_whole_project(&copy.original.path);
+        let mut pending = VecDeque::from([PathBuf::new()]);
+        while let Some(inside) = pending.pop_front()
+            && !collector.is_full()
+        {
+            let folder = copy.original.join(&inside);
+            let mut entries = collector.entries(&folder);
+            let count = entries.len();
+            entries.retain(|(name, _)| copy.has(&inside.join(name)));
+            // A selection that passes over some files here and takes no source is not after new source.
+            let takes_source = entries.iter().any(|(name, _)| file_names::is_source(name));
+            if is_selection && entries.len() < count && !takes_source {
+                collector.add_listing(&folder, Some(Filter::NotSource));
+            } else {
+                collector.add_listing(&folder, None);
+            }
+            let is_named_folder = inside.components().count() == usize::from(is_selection);
+            if is_named_folder {
+                let path = folder.path.strip_prefix(&project.root);
+                self.tracked_folders
+                    .push(path.unwrap_or(&folder.path).into());
+            }
+            for (name, kind) in entries {
+                let place = folder.join(&name);
+                if project.is_declared_source(&place.path) {
+                    continue;
+                }
+                if kind.is_dir() {
+                    pending.push_back(inside.join(name));
+                } else {
+                    collector.add(Input::Copied(place));
+                }
+            }
+        }
+    }
+}
+
+impl Copy<'_> {
+    /// Whether the copy has `inside`, given that the original has.
+    fn has(&self, inside: &Path) -> bool {
+        let is_there = |copy: &Path| copy.join(inside).symlink_metadata().is_ok();
+        self.filtered.is_none_or(is_there)
+    }
+
+    /// Whether a filter has picked just a few files from the top of the project. A copy that has the
+    /// entry file is the project. So is one that has code, and has `src` or every other folder.
+    fn is_selection(&self, collector: &mut Collector) -> bool {
+        let Some(copy) = self.filtered else {
+            return false;
+        };
+        let envrc = collector.project.dir.join(".envrc");
+        let entry = collector.project.entry().unwrap_or(&envrc);
+        if entry
+            .strip_prefix(&self.original.path)
+            .is_ok_and(|it| self.has(it))
+        {
+            return false;
+        }
+        let entries = collector.entries(&self.original);
+        let mut folders = entries.iter().filter(|(name, kind)| {
+            kind.is_dir() && !file_names::is_foreign_folder(name) && name != "nix"
+        });
+        let has_all_folders = folders.all(|(name, _)| self.has(name.as_ref()));
+        !((has_all_folders || self.has("src".as_ref())) && holds_code(copy))
+    }
+
+    /// What a builder reads is hidden. Of the source under development, the manifests stand in for it.
+    fn track_manifests(&self, uses: &Uses, collector: &mut Collector) {
+        let mut pending = VecDeque::from([PathBuf::new()]);
+        while let Some(inside) = pending.pop_front()
+            && !collector.is_full()
+        {
+            let folder = self.original.join(&inside);
+            if uses.by_read_build || inside == Path::new("") {
+                collector.add_listing(&folder, Some(Filter::Manifests));
+            }
+            for (name, kind) in collector.entries(&folder) {
+                if !self.has(&inside.join(&name)) {
+                    continue;
+                }
+                if kind.is_dir() && !file_names::is_foreign_folder(&name) {
+                    pending.push_back(inside.join(name));
+                } else if !kind.is_dir() && is_manifest_for_builder(&name) {
+                    collector.add_file(&folder.join(name));
+                }
+            }
+        }
+    }
+}
+
+/// `build.rs` and its like mark a package, but are edited like any other code.
+fn is_manifest_for_builder(name: &OsStr) -> bool {
+    file_names::is_manifest(name) && name != "build.rs" && name != "build.zig"
+}
+
+fn holds_code(copy: &Path) -> bool {
+    let mut pending = vec![copy.to_owned()];
+    while let Some(folder) = pending.pop() {
+        for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                pending.push(entry.path());
+            } else if file_names::is_code(&entry.file_name()) {
+                return true;
+            }
+        }
+    }
+    false
+}

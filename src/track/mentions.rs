@@ -1,0 +1,162 @@
+//! How the shell's closure uses each store path that has a local original.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use super::origins::Origins;
+use crate::nix::{Derivation, StorePath};
+use crate::observe::{Observation, Report};
+use crate::util::files;
+
+const SOURCE_ATTRIBUTES: [&str; 2] = ["src", "srcs"];
+/// These end a path in a script.
+const PATH_ENDINGS: &str = "\"'`:;,$\\(){}[]<>|&*?";
+
+/// All the uses of one store path.
+#[derive(Default)]
+pub struct Uses {
+    /// The shell has it, or a part of it, as its own `src`.
+    pub as_src: bool,
+    /// Another of the shell's attributes names the whole of it.
+    pub by_shell: bool,
+    /// The derivations that name the whole of it, apart from the shell.
+    pub by_tools: BTreeSet<String>,
+    /// Evaluation has read the output of a derivation that names the whole of it.
+    pub by_read_build: bool,
+    /// The paths inside it that are named, other than in the shell's `src`.
+    pub parts: BTreeSet<String>,
+}
+
+impl Uses {
+    pub fn is_whole(&self) -> bool {
+        self.by_shell || !self.by_tools.is_empty()
+    }
+}
+
+#[derive(Clone, Copy)]
+enum User<'a> {
+    ShellSrc,
+    Shell,
+    Tool(&'a str),
+    ReadBuild(&'a str),
+}
+
+#[derive(Default)]
+pub struct Mentions {
+    pub uses: BTreeMap<StorePath, Uses>,
+    /// The sources in the closure that nothing accounts for.
+    pub unexplained: BTreeSet<StorePath>,
+}
+
+struct Search<'a> {
+    origins: &'a Origins,
+    /// The files that `toFile` has written. They may name copies, which no derivation then lists.
+    written: HashSet<&'a StorePath>,
+    found: Mentions,
+}
+
+impl Mentions {
+    pub fn find(observation: &Observation, origins: &Origins) -> Self {
+        let written = observation
+            .reports
+            .iter()
+            .filter_map(|report| match report {
+                Report::Written { path } => Some(path),
+                _ => None,
+            });
+        let mut search = Search {
+            origins,
+            written: written.collect(),
+            found: Self::default(),
+        };
+        for derivation in &observation.closure {
+            if Some(&derivation.path) == observation.shell.as_ref() {
+                search.in_derivation(derivation, User::Shell);
+            } else {
+                search.in_derivation(derivation, User::Tool(name_of(derivation)));
+            }
+        }
+        for derivation in &observation.read_closure {
+            search.in_derivation(derivation, User::ReadBuild(name_of(derivation)));
+        }
+        search.found
+    }
+}
+
+fn name_of(derivation: &Derivation) -> &str {
+    derivation.path.name().trim_end_matches(".drv")
+}
+
+impl Search<'_> {
+    fn is_relevant(&self, path: &StorePath) -> bool {
+        self.written.contains(path) || !self.origins.of_store_path(path).is_empty()
+    }
+
+    fn in_derivation(&mut self, derivation: &Derivation, user: User) {
+        let unexplained = derivation
+            .sources
+            .iter()
+            .filter(|it| !self.origins.explains(it));
+        self.found.unexplained.extend(unexplained.cloned());
+        let is_shell = matches!(user, User::Shell);
+        if !is_shell && !derivation.sources.iter().any(|it| self.is_relevant(it)) {
+            return;
+        }
+        let mut named = HashSet::new();
+        for word in &derivation.command {
+            self.in_text(word, user, &mut named);
+        }
+        for (name, value) in &derivation.attributes {
+            let is_src = is_shell && SOURCE_ATTRIBUTES.contains(&name.as_str());
+            self.in_text(
+                value,
+                if is_src { User::ShellSrc } else { user },
+                &mut named,
+            );
+        }
+        // A builder can get at a source that it is not told about.
+        for source in &derivation.sources {
+            if !named.contains(source) {
+                self.in_text(source.as_str(), user, &mut named);
+            }
+        }
+    }
+
+    fn in_text(&mut self, text: &str, user: User, named: &mut HashSet<StorePath>) {
+        for (path, rest) in StorePath::find_all(text) {
+            if !self.is_relevant(&path) {
+                continue;
+            }
+            let is_first = named.insert(path.clone());
+            if !self.written.contains(&path) {
+                self.note(path, rest, user);
+            } else if is_first {
+                let content = files::read(path.as_path(), 64 << 20).unwrap_or_default();
+                self.in_text(&String::from_utf8_lossy(&content), user, named);
+            }
+        }
+    }
+
+    /// `rest` is the text that follows `path`.
+    fn note(&mut self, path: StorePath, rest: &str, user: User) {
+        let ends_path = |letter: char| letter.is_whitespace() || PATH_ENDINGS.contains(letter);
+        let (part, after) = rest.split_at(rest.find(ends_path).unwrap_or(rest.len()));
+        // Of `bin/run-$name` or `bin/*.sh`, only the folder is known.
+        let is_cut = after.starts_with(['$', '*', '?', '[', '{']);
+        let part = match part.rsplit_once('/') {
+            Some((folder, _)) if is_cut => folder,
+            _ => part,
+        };
+        let part = part.trim_matches('/');
+        let uses = self.found.uses.entry(path).or_default();
+        match user {
+            User::ShellSrc => uses.as_src = true,
+            _ if !part.is_empty() && part != "." => drop(uses.parts.insert(part.into())),
+            User::Shell => uses.by_shell = true,
+            User::Tool(name) => drop(uses.by_tools.insert(name.into())),
+            User::ReadBuild(name) => {
+                uses.by_tools.insert(name.into());
+                uses.by_read_build = true;
+            }
+        }
+    }
+}

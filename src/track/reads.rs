@@ -1,0 +1,105 @@
+//! Tracks what evaluation has imported, read, listed and looked up.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::collector::Collector;
+use crate::inputs::{Filter, Input, Place};
+use crate::observe::{Observation, Report};
+use crate::request::Request;
+
+pub fn track(request: &Request, observation: &Observation, collector: &mut Collector) {
+    let origins = collector.origins;
+    for folder in &origins.flake_folders {
+        collector.add_file(&folder.join("flake.nix"));
+        collector.add_file(&folder.join("flake.lock"));
+    }
+    let mut with_decoys = HashSet::new();
+    for report in &observation.reports {
+        if let Report::Decoys { path } = report {
+            with_decoys.insert(path);
+        }
+    }
+    // Where the two evaluations differ, the decoys have proved nothing.
+    if observation.doubt.is_some() || observation.shell.is_none() {
+        with_decoys.clear();
+    }
+
+    for report in &observation.reports {
+        let Some(access) = report.access() else {
+            continue;
+        };
+        for place in origins.of_path(&access.path) {
+            match report {
+                Report::Import(_) => track_import(&place, collector),
+                Report::Read(_) => drop(collector.add_file(&place)),
+                Report::List(_) if with_decoys.contains(&access.path) => {
+                    track_listing(&place, Some(Filter::NotSource), collector);
+                }
+                Report::List(_) => track_listing(&place, None, collector),
+                // A copy counts by what uses it, which is known once there is a shell.
+                Report::Copying(_) if observation.shell.is_some() => {}
+                _ => track_existence(&place, collector),
+            }
+        }
+    }
+    track_paths_in_error(&observation.error, collector);
+    if request.is_impure() {
+        track_surroundings(request, observation, collector);
+    }
+}
+
+fn track_import(place: &Place, collector: &mut Collector) {
+    if !place.path.is_dir() {
+        collector.add_file(place);
+        return;
+    }
+    collector.add_file(&place.join("default.nix"));
+}
+
+fn track_listing(place: &Place, mut filter: Option<Filter>, collector: &mut Collector) {
+    let Some(folder) = collector.follow(place) else {
+        return;
+    };
+    if collector.project.is_declared_source(&folder.path) {
+        filter = Some(Filter::NotSource);
+    }
+    collector.add_listing(&folder, filter);
+}
+
+fn track_existence(place: &Place, collector: &mut Collector) {
+    if let Some(target) = collector.follow(place) {
+        collector.add(Input::Exists(target));
+    }
+}
+
+/// No builtin sees a copy of a path that is missing, so only the error can say what to wait for.
+fn track_paths_in_error(error: &str, collector: &mut Collector) {
+    let message = error.rsplit("error:").next().unwrap_or_default();
+    let first_line = message.trim_start().lines().next().unwrap_or_default();
+    let origins = collector.origins;
+    for quoted in first_line.split(['\'', '"']).skip(1).step_by(2) {
+        let mut places = origins.of_printed_path(quoted).unwrap_or_default();
+        // Nix names a file that git lacks by its path in the repository.
+        if Path::new(quoted).is_relative() && first_line.contains("repository") {
+            places.extend(origins.trees.iter().map(|tree| tree.join(quoted)));
+        }
+        for place in places {
+            track_existence(&place, collector);
+        }
+    }
+}
+
+fn track_surroundings(request: &Request, observation: &Observation, collector: &mut Collector) {
+    for report in &observation.reports {
+        match report {
+            // `use nix` sets this one itself.
+            Report::Variable { name } if name == "IN_NIX_SHELL" && !request.is_flake() => {}
+            Report::Variable { name } => collector.add(Input::Variable { name: name.clone() }),
+            Report::Search { name } if !name.starts_with("nix/") => {
+                collector.add(Input::Search { name: name.clone() });
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Tracks git revisions, where the shell depends on one.
+
+use std::path::Path;
+
+use super::collector::Collector;
+use crate::git::Checkout;
+use crate::inputs::Input;
+use crate::observe::{Observation, Report};
+
+fn head_of(repo: &Path) -> Input {
+    Input::Commit {
+        repo: repo.into(),
+        reference: "HEAD".into(),
+    }
+}
+
+pub fn track(observation: &Observation, collector: &mut Collector) {
+    let origins = collector.origins;
+    for (reference, repo) in origins.branches.iter().cloned() {
+        collector.add(Input::Commit { repo, reference });
+    }
+
+    let mut used = vec![];
+    let mut work_trees = vec![];
+    for report in &observation.revision {
+        match report {
+            Report::Revision { name, .. } => used.push(name),
+            Report::WorkTree { path } => work_trees.extend(origins.of_store_path(path)),
+            _ => {}
+        }
+    }
+    // The time of the last commit is the same in a dirty tree.
+    let is_only_time = !used.is_empty() && used.iter().all(|it| it.starts_with("lastModified"));
+    for repo in work_trees.into_iter().filter_map(|it| it.repo.as_deref()) {
+        collector.add(head_of(repo));
+        if !is_only_time {
+            collector.add(Input::Dirty { repo: repo.into() });
+        }
+    }
+    track_dirty_submodules(observation, collector);
+}
+
+/// Some versions of Nix see an edit in a submodule only once it is committed there.
+fn track_dirty_submodules(observation: &Observation, collector: &mut Collector) {
+    let origins = collector.origins;
+    let repos = origins.trees.iter().filter_map(|tree| tree.repo.as_deref());
+    let checkouts = repos.filter_map(Checkout::at);
+    for submodule in checkouts.flat_map(|it| it.with_submodules().into_iter().skip(1)) {
+        let accesses = observation.reports.iter().filter_map(Report::access);
+        let mut places = accesses.flat_map(|access| origins.of_path(&access.path));
+        let is_used = places.any(|place| place.path.starts_with(&submodule.root));
+        if is_used && submodule.is_dirty() == Some(true) {
+            collector.add(head_of(&submodule.root));
+        }
+    }
+}
