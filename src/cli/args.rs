@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand};
 use clap_complete::Shell;
 
-use crate::personal;
+use super::{module, var};
 
 /// Fast, never-stale `use flake` and `use nix` for direnv
 ///
@@ -100,8 +100,20 @@ pub enum Command {
     /// Check Nix, direnv, bash and the shim, and say how to fix each problem
     #[command(after_help = "Examples:\n  nixkeep doctor\n  nixkeep doctor --json")]
     Doctor(Format),
-    #[command(flatten)]
-    Personal(personal::Command),
+    /// Manage your personal modules
+    #[command(
+        subcommand,
+        after_help = "Examples:
+  echo 'export AWS_PROFILE=work' | nixkeep module write work
+  nixkeep module run work -- aws s3 ls"
+    )]
+    Module(module::Command),
+    /// Look at the variables that `lazy_var` has defined here
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  nixkeep var list\n  nixkeep var get GH_TOKEN"
+    )]
+    Var(var::Command),
     /// Print completions for a shell
     #[command(after_help = "Examples:
   nixkeep completions bash >~/.local/share/bash-completion/completions/nixkeep

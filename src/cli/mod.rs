@@ -10,10 +10,13 @@ mod install;
 mod list;
 mod log;
 mod manual;
+mod module;
 mod output;
 mod project;
 mod reload;
 mod status;
+mod table;
+mod var;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -22,7 +25,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use crate::{direnv, load, personal};
+use crate::{direnv, load};
 use args::{Cli, Command};
 
 pub fn main() -> ExitCode {
@@ -54,7 +57,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Status { inputs, format } => return status::run(inputs, format),
         Command::Reload => return reload::run(),
         Command::Doctor(format) => return doctor::run(format),
-        Command::Personal(command) => return personal::run(command),
+        Command::Module(command) => return module::run(command),
+        Command::Var(command) => var::run(command),
         Command::Log(format) => log::run(format),
         Command::Diff(format) => diff::run(format),
         Command::List(format) => list::run(format),

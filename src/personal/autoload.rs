@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use glob::{MatchOptions, Pattern};
 
-use super::modules::Name;
+use super::name::Name;
 use crate::user;
 
 /// How closely a line fits. Closer ones load later, so that their values win.
@@ -18,7 +18,8 @@ enum Fit {
 
 /// The modules for the `.envrc` in `dir` in loading order, and a complaint for each bad line.
 pub fn modules_for(file: &[u8], dir: &Path) -> (Vec<Name>, Vec<String>) {
-    let (mut found, mut complaints) = (Vec::new(), Vec::new());
+    let mut found = Vec::new();
+    let mut complaints = Vec::new();
     for (index, line) in decode(file)
         .replace("\r\n", "\n")
         .split(['\n', '\r'])
@@ -59,7 +60,8 @@ fn apply(line: &str, dir: &Path) -> Result<Option<(Fit, Name)>> {
         return Ok(None);
     }
     let (name, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-    let (name, rest): (Name, _) = (name.parse()?, rest.trim_start());
+    let name: Name = name.parse()?;
+    let rest = rest.trim_start();
     if rest.is_empty() || rest.starts_with('#') {
         return Ok(Some((Fit::Global, name)));
     }

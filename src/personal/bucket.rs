@@ -1,13 +1,14 @@
 //! The S3 bucket in NIXKEEP_BUCKET, reached through the user's `aws` command.
 
 use std::collections::BTreeSet;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
-use super::modules::{Form, Name};
-use super::system;
+use super::modules::Form;
+use super::name::Name;
 use crate::direnv::log;
+use crate::util::process::{self, Input};
 
 pub struct Bucket {
     name: String,
@@ -46,8 +47,10 @@ impl Bucket {
         format!("{}{name}{}", self.url(), Form::Encrypted.suffix())
     }
 
-    fn aws(&self, args: &[&str], input: Option<&[u8]>) -> Result<Vec<u8>> {
-        let output = system::output(Command::new("aws").args(args), input)?;
+    fn aws(&self, args: &[&str], input: Input) -> Result<Vec<u8>> {
+        let mut command = Command::new("aws");
+        command.args(args).stderr(Stdio::inherit());
+        let output = process::run(&mut command, input)?;
         let action = args[..2].join(" ");
         ensure!(
             output.status.success(),
@@ -60,32 +63,36 @@ impl Bucket {
     /// The shared modules. Whoever can write to the bucket chooses its keys, so only those that
     /// make a public module's name count.
     pub fn names(&self) -> Result<BTreeSet<Name>> {
-        let (bucket, prefix) = (
-            format!("--bucket={}", self.name),
-            format!("--prefix={}", self.prefix),
-        );
-        let query = ["--query=Contents[].Key", "--output=json"];
-        let json = self.aws(
-            &[&["s3api", "list-objects-v2", &bucket, &prefix], &query[..]].concat(),
-            None,
-        )?;
+        let args = [
+            "s3api",
+            "list-objects-v2",
+            &format!("--bucket={}", self.name),
+            &format!("--prefix={}", self.prefix),
+            "--query=Contents[].Key",
+            "--output=json",
+        ];
+        let json = self.aws(&args, Input::Terminal)?;
         let keys: Option<Vec<String>> = match json.trim_ascii() {
             b"" => None,
             json => serde_json::from_slice(json).context("cannot understand aws's listing")?,
         };
-        let name = |key: &String| {
-            let stem = key
-                .strip_prefix(&self.prefix)?
-                .strip_suffix(Form::Encrypted.suffix())?;
-            let name = stem.parse().ok().filter(|name: &Name| !name.is_private());
-            if name.is_none() {
+        let keys = keys.unwrap_or_default();
+        Ok(keys.iter().filter_map(|key| self.name_of(key)).collect())
+    }
+
+    /// The shared module that the object `key` holds, if any.
+    fn name_of(&self, key: &str) -> Option<Name> {
+        let file = key.strip_prefix(&self.prefix)?;
+        let stem = file.strip_suffix(Form::Encrypted.suffix())?;
+        match stem.parse::<Name>() {
+            Ok(name) if !name.is_private() => Some(name),
+            _ => {
                 log::raw(format!(
                     "nixkeep: ignored {key:?} in the bucket: not a shared module"
                 ));
+                None
             }
-            name
-        };
-        Ok(keys.iter().flatten().filter_map(name).collect())
+        }
     }
 
     /// Lists the bucket, which must hold all of `wanted`.
@@ -108,23 +115,19 @@ impl Bucket {
     }
 
     pub fn get(&self, name: &Name) -> Result<Vec<u8>> {
-        self.aws(
-            &["s3", "cp", "--only-show-errors", &self.url_of(name), "-"],
-            None,
-        )
+        let args = ["s3", "cp", "--only-show-errors", &self.url_of(name), "-"];
+        self.aws(&args, Input::Terminal)
     }
 
     pub fn put(&self, name: &Name, bytes: &[u8]) -> Result<()> {
-        let url = self.url_of(name);
-        self.aws(&["s3", "cp", "--only-show-errors", "-", &url], Some(bytes))
-            .map(drop)
+        let args = ["s3", "cp", "--only-show-errors", "-", &self.url_of(name)];
+        self.aws(&args, Input::Bytes(bytes))?;
+        Ok(())
     }
 
     pub fn delete(&self, name: &Name) -> Result<()> {
-        self.aws(
-            &["s3", "rm", "--only-show-errors", &self.url_of(name)],
-            None,
-        )
-        .map(drop)
+        let args = ["s3", "rm", "--only-show-errors", &self.url_of(name)];
+        self.aws(&args, Input::Terminal)?;
+        Ok(())
     }
 }

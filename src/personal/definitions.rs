@@ -2,21 +2,21 @@
 //! lives in one environment variable and never on disk. direnv unloads it with the rest.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
+use std::ffi::{OsStr, OsString};
 
 use anyhow::{Context, Result, ensure};
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 
+use super::packed::{self, Text};
+
 pub const VARIABLE: &str = "NIXKEEP_DEFINITIONS";
-const VERSION: &str = "1:";
+const VERSION: u32 = 1;
 /// The kernel refuses a variable of 128 KB. direnv's DIRENV_DIFF holds this one and all the others.
 const MAX_ENCODED_BYTES: usize = 48 * 1024;
-/// Code reaches bash in a variable too.
+/// A scope's code reaches bash in one variable, which the kernel's limit also binds.
 const MAX_CODE_BYTES: usize = 120 * 1024;
 
+/// A variable whose value a command gives, each time one of `programs` starts.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct LazyVar {
     pub name: String,
@@ -40,40 +40,31 @@ pub struct Definitions {
     pub depth: u32,
 }
 
-/// Any bytes, stored one character to a byte: as compact as a string, which JSON needs to be Unicode.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Text(String);
-
-impl Text {
-    pub fn new(bytes: &[u8]) -> Self {
-        Self(bytes.iter().copied().map(char::from).collect())
-    }
-
-    pub fn get(&self) -> OsString {
-        OsString::from_vec(self.0.chars().map(|byte| byte as u8).collect())
-    }
-}
-
 /// The bash definitions that some code needs, under keys such as `alias ll` and `function build`.
 /// Aliases sort first, as they must for functions to use them.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Scope(BTreeMap<String, Text>);
 
 impl Scope {
-    /// Adds keys and definitions, in turn. A later one replaces an earlier one.
-    pub fn extend(&mut self, fields: &[&[u8]]) -> Result<()> {
-        for [key, code] in fields.as_chunks().0 {
-            self.0
-                .insert(String::from_utf8_lossy(key).into_owned(), Text::new(code));
+    /// Each pair is a key and its definition.
+    pub fn from_pairs(pairs: &[[&[u8]; 2]]) -> Self {
+        let mut scope = Self::default();
+        for [key, code] in pairs {
+            let key = String::from_utf8_lossy(key).into_owned();
+            scope.0.insert(key, Text::new(code));
         }
+        scope
+    }
+
+    /// Adds the definitions of `later`, which replace those of the same key.
+    pub fn extend(&mut self, later: &Self) {
+        self.0.extend(later.0.clone());
+    }
+
+    pub fn check_size(&self) -> Result<()> {
         let size = self.code().len();
         ensure!(size <= MAX_CODE_BYTES, "{}", too_large(size));
         Ok(())
-    }
-
-    /// Makes way for a new command: an old alias would hide a function of its name.
-    pub fn forget(&mut self, name: &str) {
-        self.0.remove(&format!("alias {name}"));
     }
 
     pub fn has_alias(&self, name: &str) -> bool {
@@ -81,7 +72,12 @@ impl Scope {
     }
 
     pub fn code(&self) -> OsString {
-        Text(self.0.values().flat_map(|code| [&code.0, "\n"]).collect()).get()
+        let mut code = OsString::new();
+        for definition in self.0.values() {
+            code.push(definition.to_os_string());
+            code.push("\n");
+        }
+        code
     }
 }
 
@@ -93,31 +89,41 @@ fn too_large(size: usize) -> String {
 }
 
 impl Definitions {
+    /// The definitions in this process's environment.
     pub fn current() -> Result<Self> {
-        let Some(value) = std::env::var_os(VARIABLE).filter(|value| !value.is_empty()) else {
+        Self::decode(&std::env::var_os(VARIABLE).unwrap_or_default())
+    }
+
+    pub fn decode(encoded: &OsStr) -> Result<Self> {
+        if encoded.is_empty() {
             return Ok(Self::default());
-        };
-        let decode = || {
-            let packed = URL_SAFE_NO_PAD
-                .decode(value.to_str()?.strip_prefix(VERSION)?)
-                .ok()?;
-            let json = miniz_oxide::inflate::decompress_to_vec_with_limit(&packed, 16 << 20);
-            serde_json::from_slice(&json.ok()?).ok()
-        };
-        decode().with_context(|| {
+        }
+        packed::unpack(VERSION, encoded).with_context(|| {
             format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
         })
     }
 
     pub fn encode(&self) -> Result<String> {
-        let packed = miniz_oxide::deflate::compress_to_vec(&serde_json::to_vec(self)?, 6);
-        let encoded = format!("{VERSION}{}", URL_SAFE_NO_PAD.encode(packed));
+        let encoded = packed::pack(VERSION, self)?;
         ensure!(
             encoded.len() <= MAX_ENCODED_BYTES,
             "{}",
             too_large(encoded.len())
         );
         Ok(encoded)
+    }
+
+    /// Adds `var` last, in place of any other of its name.
+    pub fn add_var(&mut self, var: LazyVar) {
+        self.vars.retain(|other| other.name != var.name);
+        self.vars.push(var);
+    }
+
+    /// Adds a command, whose definition must then be added to the scope.
+    pub fn add_command(&mut self, name: String) {
+        // An old alias would hide a function of its name.
+        self.scope.0.remove(&format!("alias {name}"));
+        self.commands.insert(name);
     }
 
     /// Every name that needs a wrapper on PATH.

@@ -7,7 +7,8 @@ use anyhow::{Result, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::{system, wrappers};
+use super::wrappers;
+use crate::util::process::{self, Input};
 
 fn gpg() -> Command {
     // Not through a wrapper of ours, which would fetch a lazy secret at load.
@@ -17,7 +18,12 @@ fn gpg() -> Command {
 }
 
 pub fn decrypt(file: &Path) -> Result<Vec<u8>> {
-    let output = system::output(gpg().args(["--decrypt", "--"]).arg(file), None)?;
+    let mut command = gpg();
+    command
+        .args(["--decrypt", "--"])
+        .arg(file)
+        .stderr(Stdio::inherit());
+    let output = process::run(&mut command, Input::Terminal)?;
     ensure!(
         output.status.success(),
         "gpg could not decrypt {}",
@@ -30,11 +36,8 @@ pub fn decrypt(file: &Path) -> Result<Vec<u8>> {
 pub fn encrypt(text: &[u8]) -> Result<Vec<u8>> {
     let attempt = |flags: &[&str]| {
         let mut command = gpg();
-        command
-            .args(["--batch", "--encrypt"])
-            .args(flags)
-            .stderr(Stdio::piped());
-        system::output(&mut command, Some(text))
+        command.args(["--batch", "--encrypt"]).args(flags);
+        process::run(&mut command, Input::Bytes(text))
     };
     let mut output = attempt(&["--status-fd", "2"])?;
     if String::from_utf8_lossy(&output.stderr).contains("[GNUPG:] NO_RECP") {

@@ -7,17 +7,13 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::definitions::{Definitions, LazyVar, Scope, Text};
-use super::modules::{self, Form, Modules, Name};
-use super::{autoload, launch, layout, system, wrappers};
+use super::modules::{self, Form, Modules};
+use super::name::Name;
+use super::{autoload, define, launch, layout};
 use crate::direnv::log;
 use crate::direnv::watches::Watches;
-use crate::shell::{self, Script};
+use crate::shell::Script;
 use crate::util;
-
-type Words<'a> = &'a [&'a [u8]];
-
-const LAZY_VAR_USAGE: &str = "usage: lazy_var NAME 'COMMAND' --for PROGRAM...";
 
 /// `nixkeep hook personal ARGS…`, which the shim and generated commands call.
 pub fn hook(args: &[OsString]) -> Result<ExitCode> {
@@ -32,8 +28,8 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
         ("module", [name]) => module(&mut script, &name.to_string_lossy()),
         ("autoload", [dir]) => autoload(&mut script, Path::new(dir)),
         ("envrc", []) => envrc(&mut script),
-        ("lazy-var", [bash]) => define(&mut script, bash, lazy_var).context("lazy_var"),
-        ("commands", [bash]) => define(&mut script, bash, commands).context("export_command"),
+        ("lazy-var", [bash]) => define::lazy_var(&mut script, bash),
+        ("commands", [bash]) => define::export_command(&mut script, bash),
         ("layout", []) => layout::auto(&mut script, &std::env::current_dir()?),
         _ => bail!("unknown call {verb:?}: is the shim from another version of nixkeep?"),
     };
@@ -47,7 +43,8 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
 
 /// Sets the locals of `_nixkeep_load_module`.
 fn module(script: &mut Script, name: &str) -> Result<()> {
-    let (modules, name): (_, Name) = (Modules::open()?, name.parse()?);
+    let modules = Modules::open()?;
+    let name: Name = name.parse()?;
     script.call(
         "_nixkeep_watch",
         Form::ALL.map(|form| modules.path(&name, form)),
@@ -68,19 +65,18 @@ fn module(script: &mut Script, name: &str) -> Result<()> {
             .assign("_nixkeep_code", OsStr::from_bytes(&text))
             .code("_nixkeep_secret=1\n"),
     };
-    // `[[ -d x ]] && PATH_add x` as the last line gives status 1, and is no failure.
-    let text = String::from_utf8_lossy(&text);
-    let mut lines = text
-        .lines()
-        .map(str::trim)
-        .filter(|it| !it.is_empty() && !it.starts_with('#'));
-    if lines
-        .next_back()
-        .is_some_and(|last| last.contains("&&") && !last.contains("return"))
-    {
+    if ends_with_a_test(&text) {
         script.code("_nixkeep_good_status=1\n");
     }
     Ok(())
+}
+
+/// Whether the last line is like `[[ -d x ]] && PATH_add x`, whose status of 1 is no failure.
+fn ends_with_a_test(code: &[u8]) -> bool {
+    let code = String::from_utf8_lossy(code);
+    let mut lines = code.lines().map(str::trim);
+    let last = lines.rfind(|line| !line.is_empty() && !line.starts_with('#'));
+    last.is_some_and(|line| line.contains("&&") && !line.contains("return"))
 }
 
 /// Bash would take a byte-order mark for a command, and end every value with a carriage return.
@@ -122,69 +118,4 @@ fn envrc(script: &mut Script) -> Result<()> {
         .context("cannot tell which .envrc is loading")?;
     script.call("_nixkeep_autoload_for", [&first.path]);
     Ok(())
-}
-
-/// Changes the definitions. The words of the change may be an encrypted module's, so they come on
-/// standard input, each ended by a NUL: a count, that many arguments, and then the scope.
-fn define(
-    script: &mut Script,
-    bash: &OsStr,
-    change: fn(&mut Definitions, Words, Words) -> Result<()>,
-) -> Result<()> {
-    let input = system::read_stdin()?;
-    let fields: Vec<&[u8]> = input.split(|&byte| byte == 0).collect();
-    let split = || {
-        let (count, rest) = fields.split_first()?;
-        rest.split_at_checked(str::from_utf8(count).ok()?.parse().ok()?)
-    };
-    let (args, scope) = split().context("its arguments were cut short")?;
-    let mut definitions = Definitions::current()?;
-    definitions.bash = Text::new(bash.as_bytes());
-    change(&mut definitions, args, scope)?;
-    wrappers::publish(script, &definitions)
-}
-
-fn lazy_var(definitions: &mut Definitions, args: Words, fields: Words) -> Result<()> {
-    // A mistake such as `NAME=secret` must not be echoed.
-    let first = String::from_utf8_lossy(args.first().context(LAZY_VAR_USAGE)?);
-    let name = first.split('=').next().unwrap_or_default();
-    ensure!(
-        shell::is_variable_name(name),
-        "{name:?} is not a variable's name; {LAZY_VAR_USAGE}"
-    );
-    let (command, programs) = match args {
-        [_, command, b"--for", programs @ ..] if name == first => (command, programs),
-        _ => bail!("{name} needs one quoted command and then --for; {LAZY_VAR_USAGE}"),
-    };
-    ensure!(
-        !command.trim_ascii().is_empty(),
-        "the command for {name} is empty"
-    );
-    ensure!(
-        programs.last().is_some_and(|it| it != b"--for"),
-        "{name} needs a program after --for"
-    );
-    let programs = programs.iter().filter(|word| **word != b"--for");
-    let mut scope = Scope::default();
-    scope.extend(fields)?;
-    definitions.vars.retain(|var| var.name != name);
-    definitions.vars.push(LazyVar {
-        name: name.to_owned(),
-        programs: programs
-            .map(|word| wrappers::program_name(word))
-            .collect::<Result<_>>()?,
-        command: Text::new(command),
-        dir: Text::new(std::env::current_dir()?.as_os_str().as_bytes()),
-        scope,
-    });
-    Ok(())
-}
-
-fn commands(definitions: &mut Definitions, names: Words, fields: Words) -> Result<()> {
-    for name in names {
-        let name = wrappers::program_name(name)?;
-        definitions.scope.forget(&name);
-        definitions.commands.insert(name);
-    }
-    definitions.scope.extend(fields)
 }

@@ -2,16 +2,16 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStringExt;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Command, ExitCode};
+use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
 use super::definitions::{Definitions, LazyVar, Scope, VARIABLE};
-use super::{system, wrappers};
+use super::wrappers;
 use crate::direnv::log;
 use crate::shell::Script;
+use crate::util::process::{self, Input};
 
 const NOT_FOUND: u8 = 127;
 /// What bash reports for the writer in `pass show x | head -1`, which has done its job.
@@ -23,7 +23,7 @@ fn bash(definitions: &Definitions, scope: &Scope, code: &OsStr, name: &str) -> C
     const START: &str = r#"eval "unset _NIXKEEP_CODE; $_NIXKEEP_CODE""#;
     let mut text = scope.code();
     text.push(code);
-    let mut command = Command::new(definitions.bash.get());
+    let mut command = Command::new(definitions.bash.to_os_string());
     command.args([
         "--norc",
         "-O",
@@ -38,52 +38,59 @@ fn bash(definitions: &Definitions, scope: &Scope, code: &OsStr, name: &str) -> C
     command
 }
 
-/// Runs a variable's command. If that starts a program that has the variable, such as `gh` in
-/// `gh auth token`, the program goes without it. So does `program`, without the later ones.
-pub fn value(definitions: &Definitions, var: &LazyVar, program: &str) -> Result<OsString> {
+/// Runs a variable's command, on behalf of `program` if one is starting.
+///
+/// The command may itself start programs, as `gh auth token` starts `gh`. So that this ends, none of
+/// them gets this variable, and `program` gets none that was defined after it.
+pub fn value(definitions: &Definitions, var: &LazyVar, program: Option<&str>) -> Result<OsString> {
     let mut inner = definitions.clone();
-    for later in inner
-        .vars
-        .iter_mut()
-        .skip_while(|other| other.name != var.name)
-    {
-        later.programs.remove(program);
+    if let Some(program) = program {
+        let vars = inner.vars.iter_mut();
+        for later in vars.skip_while(|other| other.name != var.name) {
+            later.programs.remove(program);
+        }
     }
     inner.vars.retain(|other| other.name != var.name);
+    fetch(&inner, var).with_context(|| format!("cannot get {}", var.name))
+}
+
+/// What the command of `var` prints, when the programs that it starts see `definitions`.
+fn fetch(definitions: &Definitions, var: &LazyVar) -> Result<OsString> {
+    let dir = var.dir.to_os_string();
+    ensure!(
+        Path::new(&dir).is_dir(),
+        "its folder {} is gone",
+        dir.display()
+    );
     let mut code = OsString::from("set -o pipefail; ");
-    code.push(var.command.get());
-    let fetch = || {
-        let dir = var.dir.get();
-        ensure!(
-            Path::new(&dir).is_dir(),
-            "its folder {} is gone",
-            dir.display()
-        );
-        let mut command = bash(definitions, &var.scope, &code, &var.name);
-        command
-            .current_dir(&dir)
-            .env("PWD", &dir)
-            .env(VARIABLE, inner.encode()?);
-        let output = system::output(&mut command, None)?;
-        let mut value = output.stdout;
-        let cut_short = output.status.code() == Some(BROKEN_PIPE) && !value.is_empty();
-        ensure!(
-            output.status.success() || cut_short,
-            "its command failed ({})",
-            output.status
-        );
-        ensure!(
-            !value.contains(&0),
-            "its command printed a NUL byte, which no variable can hold"
-        );
-        while value.pop_if(|last| *last == b'\n').is_some() {}
-        Ok(OsString::from_vec(value))
-    };
-    fetch().with_context(|| format!("cannot get {}", var.name))
+    code.push(var.command.to_os_string());
+    let mut command = bash(definitions, &var.scope, &code, &var.name);
+    command
+        .current_dir(&dir)
+        .env("PWD", &dir)
+        .env(VARIABLE, definitions.encode()?)
+        .stderr(Stdio::inherit());
+    let output = process::run(&mut command, Input::Terminal)?;
+
+    let mut value = output.stdout;
+    let was_cut_short = output.status.code() == Some(BROKEN_PIPE) && !value.is_empty();
+    ensure!(
+        output.status.success() || was_cut_short,
+        "its command failed ({})",
+        output.status
+    );
+    ensure!(
+        !value.contains(&0),
+        "its command printed a NUL byte, which no variable can hold"
+    );
+    while value.ends_with(b"\n") {
+        value.pop();
+    }
+    Ok(OsString::from_vec(value))
 }
 
 /// Bash that runs an exported function or alias.
-fn exported(definitions: &Definitions, name: &str, hides_program: bool) -> Result<Command> {
+fn exported(definitions: &Definitions, name: &str) -> Result<Command> {
     ensure!(
         definitions.depth < MAX_DEPTH,
         "the exported command {name} keeps starting itself"
@@ -92,7 +99,7 @@ fn exported(definitions: &Definitions, name: &str, hides_program: bool) -> Resul
         depth: definitions.depth + 1,
         ..definitions.clone()
     };
-    if hides_program {
+    if wrappers::real_program(name).is_some() {
         // In `alias ls='ls -l'`, the second `ls` is the program. Its variables are set by then.
         inner.commands.remove(name);
         for var in &mut inner.vars {
@@ -101,16 +108,19 @@ fn exported(definitions: &Definitions, name: &str, hides_program: bool) -> Resul
     }
     // Bash expands an alias only if it is unquoted, and allows no alias whose name needs quotes.
     let mut call = Script::default();
-    match definitions.scope.has_alias(name) {
-        true => call.code(name),
-        false => call.word(name),
-    };
-    let call = OsString::from_vec(call.code(" \"$@\"").as_bytes().to_vec());
+    if definitions.scope.has_alias(name) {
+        call.code(name);
+    } else {
+        call.word(name);
+    }
+    call.code(" \"$@\"");
+    let call = OsString::from_vec(call.as_bytes().to_vec());
     let mut command = bash(definitions, &definitions.scope, &call, name);
     command.env(VARIABLE, inner.encode()?);
     Ok(command)
 }
 
+/// Becomes the exported command or real program `name`.
 pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
     let definitions = Definitions::current()?;
     if std::env::var_os(VARIABLE).is_none() {
@@ -118,29 +128,24 @@ pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
             "nixkeep: {name} lacks its definition, as {VARIABLE} was not passed on"
         ));
     }
-    let real = wrappers::real_program(name);
-    let mut command = match real {
-        _ if definitions.commands.contains(name) => exported(&definitions, name, real.is_some())?,
-        Some(real) => Command::new(real),
-        None => {
-            log::raw(format!("nixkeep: {name}: command not found"));
-            return Ok(ExitCode::from(NOT_FOUND));
-        }
+    let mut command = if definitions.commands.contains(name) {
+        exported(&definitions, name)?
+    } else if let Some(real) = wrappers::real_program(name) {
+        Command::new(real)
+    } else {
+        log::raw(format!("nixkeep: {name}: command not found"));
+        return Ok(ExitCode::from(NOT_FOUND));
     };
     // The shim exports this to `use flake` and `use nix`, whose git and nix must fetch no secret.
-    if std::env::var_os("_nixkeep_layout").is_none() {
-        for var in definitions
-            .vars
-            .iter()
-            .filter(|var| var.programs.contains(name))
-        {
-            let value = value(&definitions, var, name);
-            command.env(
-                &var.name,
-                value.with_context(|| format!("{name} was not started"))?,
-            );
+    let is_inside_use = std::env::var_os("_nixkeep_layout").is_some();
+    if !is_inside_use {
+        for var in &definitions.vars {
+            if var.programs.contains(name) {
+                let value = value(&definitions, var, Some(name))
+                    .with_context(|| format!("{name} was not started"))?;
+                command.env(&var.name, value);
+            }
         }
     }
-    let error = command.args(args).exec();
-    Err(system::cannot_start(&command, &error))
+    Err(process::exec(command.args(args)))
 }

@@ -1,20 +1,22 @@
 //! What a Nix shell cannot hold: personal modules, lazy secrets and local tool folders.
-//! `library.sh` is the half that runs inside an `.envrc`; it calls `hook`. People call `run`.
+//! `library.sh` is the half that runs inside an `.envrc`, and `hook` answers its calls.
 
 mod autoload;
 mod bucket;
-mod cli;
-mod definitions;
-mod gpg;
-mod head;
+mod define;
+pub mod definitions;
+pub mod gpg;
 mod hook;
-mod launch;
+pub mod launch;
 mod layout;
 mod modules;
-mod subshell;
-mod sync;
-mod system;
+mod name;
+mod packed;
+pub mod subshell;
+pub mod sync;
 mod wrappers;
 
-pub use cli::{Command, run};
+pub use bucket::Bucket;
 pub use hook::hook;
+pub use modules::{Form, Modules};
+pub use name::Name;

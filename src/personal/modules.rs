@@ -1,53 +1,21 @@
-//! The user's modules on this machine: their names, files and text.
+//! The user's modules on this machine: their files and text.
 
 use std::collections::BTreeSet;
 use std::fs::{self, DirBuilder, File};
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::time::Duration;
-use std::{fmt, io};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
-use super::{gpg, system};
+use super::gpg;
+use super::name::Name;
 use crate::direnv::log;
 use crate::user;
+use crate::util::{BestEffort, files};
 
-/// A module's name: safe as a file's name, in a bucket's key and as a word in NIXKEEP_MODULES.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
-pub struct Name(String);
-
-impl FromStr for Name {
-    type Err = anyhow::Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let bare = name.strip_prefix('@').unwrap_or(name);
-        ensure!(
-            bare.starts_with(|first: char| first.is_alphanumeric() || first == '_')
-                && bare
-                    .chars()
-                    .all(|next| next.is_alphanumeric() || "_-.+@".contains(next)),
-            "{name:?} is not a module name: use letters, digits and _ - . + @, \
-             and start with a letter, a digit, _ or @"
-        );
-        Ok(Self(name.to_owned()))
-    }
-}
-
-impl fmt::Display for Name {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.pad(&self.0)
-    }
-}
-
-impl Name {
-    pub fn is_private(&self) -> bool {
-        self.0.starts_with('@')
-    }
-}
-
+/// How a module is stored.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
     Plain,
@@ -73,7 +41,7 @@ pub fn config_dir() -> Result<PathBuf> {
 /// Reads a regular file. Opening a FIFO would hang the prompt.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     ensure!(path.is_file(), "{} is not a regular file", path.display());
-    fs::read(path).with_context(|| format!("cannot read {}", path.display()))
+    files::read_all(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
 /// The folder of modules.
@@ -100,6 +68,10 @@ impl Modules {
         Form::ALL.iter().any(|&form| self.has(name, form))
     }
 
+    pub fn must_all_exist(&self, names: &[Name]) -> Result<()> {
+        names.iter().try_for_each(|name| self.must_exist(name))
+    }
+
     pub fn must_exist(&self, name: &Name) -> Result<()> {
         ensure!(
             self.exists(name),
@@ -111,16 +83,15 @@ impl Modules {
 
     pub fn form(&self, name: &Name) -> Result<Form> {
         self.must_exist(name)?;
-        match Form::ALL.map(|form| self.has(name, form)) {
-            [true, true] => {
-                bail!(
-                    "module {name} exists twice: delete {name}.sh or {name}.sh.gpg from {}",
-                    self.dir.display()
-                )
-            }
-            [true, _] => Ok(Form::Plain),
-            _ => Ok(Form::Encrypted),
+        if !self.has(name, Form::Plain) {
+            return Ok(Form::Encrypted);
         }
+        ensure!(
+            !self.has(name, Form::Encrypted),
+            "module {name} exists twice: delete {name}.sh or {name}.sh.gpg from {}",
+            self.dir.display()
+        );
+        Ok(Form::Plain)
     }
 
     pub fn names(&self) -> Result<BTreeSet<Name>> {
@@ -128,29 +99,21 @@ impl Modules {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(BTreeSet::new()),
             entries => entries.with_context(|| format!("cannot read {}", self.dir.display()))?,
         };
-        let name = |entry: fs::DirEntry| {
-            let file = entry.file_name().to_string_lossy().into_owned();
-            let stem = Form::ALL
-                .iter()
-                .find_map(|form| file.strip_suffix(form.suffix()))?;
-            // Editors keep their lock files under hidden names.
-            let stem = Some(stem).filter(|stem| !stem.starts_with('.'))?;
-            stem.parse()
-                .map_err(|error| log::raw(format!("nixkeep: skipped: {error}")))
-                .ok()
-        };
-        Ok(entries.flatten().filter_map(name).collect())
+        let files = entries.flatten().map(|entry| entry.file_name());
+        Ok(files
+            .filter_map(|file| name_of(&file.to_string_lossy()))
+            .collect())
     }
 
     /// The module's bash, decrypted if need be.
     pub fn text(&self, name: &Name) -> Result<Vec<u8>> {
         let form = self.form(name)?;
         let path = self.path(name, form);
+        // Read in either case, so that gpg is never handed a FIFO.
         let bytes = read_file(&path)?;
-        if form == Form::Plain {
-            Ok(bytes)
-        } else {
-            gpg::decrypt(&path)
+        match form {
+            Form::Plain => Ok(bytes),
+            Form::Encrypted => gpg::decrypt(&path),
         }
     }
 
@@ -164,27 +127,55 @@ impl Modules {
         let path = self.path(name, form);
         // A link into a dotfiles repository stays a link.
         let path = path.canonicalize().unwrap_or(path);
-        let old = path.metadata().ok();
-        system::write_atomically(&path, bytes, 0o600)?;
-        if let Some(old) = old {
-            make_newer(&path, &old).ok();
+        let old = path.metadata();
+        files::replace_durably(&path, bytes, 0o600)?;
+        if let Ok(old) = old {
+            make_newer(&path, &old).best_effort("move the module's mtime on");
         }
-        self.delete(name, Form::ALL.into_iter().filter(|&other| other != form))
+        match form {
+            Form::Plain => self.delete_form(name, Form::Encrypted),
+            Form::Encrypted => self.delete_form(name, Form::Plain),
+        }
     }
 
-    pub fn delete(&self, name: &Name, forms: impl IntoIterator<Item = Form>) -> Result<()> {
-        for form in forms.into_iter().filter(|&form| self.has(name, form)) {
-            let path = self.path(name, form);
-            fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
+    pub fn delete(&self, name: &Name) -> Result<()> {
+        self.delete_form(name, Form::Plain)?;
+        self.delete_form(name, Form::Encrypted)
+    }
+
+    fn delete_form(&self, name: &Name, form: Form) -> Result<()> {
+        if !self.has(name, form) {
+            return Ok(());
         }
-        Ok(())
+        let path = self.path(name, form);
+        fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))
     }
 }
 
-/// direnv compares whole seconds, so it would miss a second write within one.
+/// The module that a file of this name holds, if any.
+fn name_of(file: &str) -> Option<Name> {
+    // Editors keep their lock files under hidden names.
+    if file.starts_with('.') {
+        return None;
+    }
+    let stem = Form::ALL
+        .iter()
+        .find_map(|form| file.strip_suffix(form.suffix()))?;
+    match stem.parse() {
+        Ok(name) => Some(name),
+        Err(error) => {
+            log::raw(format!("nixkeep: skipped: {error}"));
+            None
+        }
+    }
+}
+
+/// Gives `path` a later second than `old` had. direnv compares whole seconds, so it would miss a
+/// second write within one.
 fn make_newer(path: &Path, old: &fs::Metadata) -> io::Result<()> {
     let file = File::open(path)?;
-    if (0..60).contains(&old.mtime().saturating_sub(file.metadata()?.mtime())) {
+    let seconds_behind = old.mtime().saturating_sub(file.metadata()?.mtime());
+    if (0..60).contains(&seconds_behind) {
         file.set_modified(old.modified()? + Duration::from_secs(1))?;
     }
     Ok(())

@@ -2,32 +2,28 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
-use std::process::{Command, ExitCode};
+use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
-use super::modules::{Modules, Name};
-use super::system;
+use super::name::Name;
 use crate::direnv::watches::Watches;
 use crate::shell::Script;
 use crate::user;
+use crate::util::process::{self, Input};
 
 /// The bash that runs `.envrc` files. The one on PATH may be too old, as on macOS.
 fn direnvs_bash() -> Result<OsString> {
-    let status = system::output(Command::new("direnv").arg("status"), None)?.stdout;
-    let path = status
-        .split(|&byte| byte == b'\n')
-        .find_map(|it| it.strip_prefix(b"bash_path "));
+    let mut direnv = Command::new("direnv");
+    direnv.arg("status").stderr(Stdio::inherit());
+    let status = process::run(&mut direnv, Input::Terminal)?.stdout;
+    let mut lines = status.split(|&byte| byte == b'\n');
+    let path = lines.find_map(|line| line.strip_prefix(b"bash_path "));
     Ok(OsStr::from_bytes(path.unwrap_or(b"bash")).to_owned())
 }
 
-pub fn run(modules: &Modules, names: &[Name], mut words: Vec<OsString>) -> Result<ExitCode> {
-    names.iter().try_for_each(|name| modules.must_exist(name))?;
-    if words.is_empty() {
-        let shell = std::env::var_os("SHELL").filter(|shell| !shell.is_empty());
-        words.push(shell.unwrap_or_else(|| "bash".into()));
-    }
+/// A bash that loads the modules `names`, and then becomes the command `words`.
+pub fn starting_command(names: &[Name], words: &[OsString]) -> Result<Command> {
     let names: Vec<String> = names.iter().map(Name::to_string).collect();
     // For a module's `use flake`, since the current folder is not ours to write to.
     let key = blake3::hash(names.join(" ").as_bytes()).to_hex();
@@ -37,10 +33,7 @@ pub fn run(modules: &Modules, names: &[Name], mut words: Vec<OsString>) -> Resul
     // An `.envrc` with `set -a` has exported the shim's own variables.
     script.code("unset \"${!_nixkeep_@}\"\n");
     script
-        .assign(
-            "_nixkeep_bin",
-            std::env::current_exe().context("cannot find the nixkeep binary")?,
-        )
+        .assign("_nixkeep_bin", process::nixkeep_binary()?)
         .assign("_nixkeep_shim", include_str!("../../direnvrc"))
         .assign("_nixkeep_no_watches", Watches::default().encode())
         .assign("_nixkeep_run_layout", layout)
@@ -51,6 +44,6 @@ pub fn run(modules: &Modules, names: &[Name], mut words: Vec<OsString>) -> Resul
     command
         .args(["--norc", "-c"])
         .arg(OsStr::from_bytes(script.as_bytes()));
-    let error = command.arg("nixkeep").args(words).exec();
-    Err(system::cannot_start(&command, &error))
+    command.arg("nixkeep").args(words);
+    Ok(command)
 }

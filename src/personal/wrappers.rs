@@ -9,10 +9,9 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 
 use super::definitions::{self, Definitions};
-use super::system;
 use crate::shell::Script;
 use crate::user;
-use crate::util::files;
+use crate::util::{files, process};
 
 /// Starts the name of every folder of wrappers. The version of their format follows it.
 const FOLDER_PREFIX: &str = "nixkeep-wrappers-";
@@ -37,17 +36,19 @@ pub fn path_with(first: &[PathBuf], replaced: impl Fn(&PathBuf) -> bool) -> Resu
 
 /// What `name` would start if there were no wrappers.
 pub fn real_program(name: &str) -> Option<PathBuf> {
-    let is_real = |file: &PathBuf| {
-        files::is_program(file)
-            && file
-                .canonicalize()
-                .is_ok_and(|file| !file.parent().is_some_and(is_wrapper_folder))
-    };
     // An empty entry means the current folder.
     search_path()
         .into_iter()
         .map(|dir| Path::new(".").join(dir).join(name))
-        .find(is_real)
+        .find(|file| is_real_program(file))
+}
+
+fn is_real_program(file: &Path) -> bool {
+    let Ok(target) = file.canonicalize() else {
+        return false;
+    };
+    let is_wrapper = target.parent().is_some_and(is_wrapper_folder);
+    files::is_program(file) && !is_wrapper
 }
 
 /// Checks that PATH can lead to `name`.
@@ -65,50 +66,52 @@ pub fn program_name(name: &[u8]) -> Result<String> {
 /// Exports `definitions`, and puts a wrapper for each of their programs first on PATH.
 pub fn publish(script: &mut Script, definitions: &Definitions) -> Result<()> {
     let encoded = definitions.encode()?;
-    let nixkeep = env::current_exe().context("cannot find the nixkeep binary")?;
-    let bash = definitions.bash.get();
-    let wrapper = |name: &str| {
-        let mut body = Script::default();
-        body.code("exec ")
-            .word(&nixkeep)
-            .code(" hook personal start ")
-            .word(name);
-        // With -p, bash reads no BASH_ENV and takes no functions or options from its caller.
-        [
-            b"#!",
-            bash.as_bytes(),
-            b" -p\n",
-            body.code(" \"$@\"\n").as_bytes(),
-        ]
-        .concat()
-    };
-    let files: Vec<_> = definitions
-        .programs()
-        .into_iter()
-        .map(|it| (it, wrapper(it)))
-        .collect();
-    let mut hash = blake3::Hasher::new();
-    for (_, text) in &files {
-        hash.update(text);
-    }
-    let name = format!(
-        "commands/{FOLDER_PREFIX}v1-{:.20}",
-        hash.finalize().to_hex().as_str()
-    );
-    let dir = user::writable_state_dir(&name)?;
-    for (name, text) in files {
-        let file = dir.join(name);
-        if !files::is_program(&file) || fs::read(&file).ok().as_ref() != Some(&text) {
-            system::write_atomically(&file, &text, 0o700)?;
-        }
-    }
+    let dir = write_folder(definitions)?;
+    let path = path_with(std::slice::from_ref(&dir), |dir| is_wrapper_folder(dir))?;
     script.export(definitions::VARIABLE, encoded);
-    script.export(
-        "PATH",
-        path_with(std::slice::from_ref(&dir), |dir| is_wrapper_folder(dir))?,
-    );
+    script.export("PATH", path);
     // If one of these goes, open shells get new wrappers at their next prompt.
-    let needed: [&OsStr; 3] = [dir.as_ref(), nixkeep.as_ref(), &bash];
+    let needed: [OsString; 3] = [
+        dir.into(),
+        process::nixkeep_binary()?.into(),
+        definitions.bash.to_os_string(),
+    ];
     script.call("_nixkeep_wrappers_need", needed);
     Ok(())
+}
+
+/// The folder that has a wrapper for each program of `definitions`. Its name is a hash of what it
+/// holds, so shells with other definitions never disturb it.
+pub fn write_folder(definitions: &Definitions) -> Result<PathBuf> {
+    let nixkeep = process::nixkeep_binary()?;
+    let bash = definitions.bash.to_os_string();
+    let mut wrappers = Vec::new();
+    let mut hasher = blake3::Hasher::new();
+    for program in definitions.programs() {
+        let text = wrapper(&bash, &nixkeep, program);
+        hasher.update(&text);
+        wrappers.push((program, text));
+    }
+    let hash = hasher.finalize().to_string();
+    let dir = user::writable_state_dir(&format!("commands/{FOLDER_PREFIX}v1-{hash:.20}"))?;
+    for (program, text) in wrappers {
+        let file = dir.join(program);
+        let is_intact = files::is_program(&file) && fs::read(&file).is_ok_and(|old| old == text);
+        if !is_intact {
+            files::replace_durably(&file, &text, 0o700)?;
+        }
+    }
+    Ok(dir)
+}
+
+/// The script that stands in for `program`.
+fn wrapper(bash: &OsStr, nixkeep: &Path, program: &str) -> Vec<u8> {
+    let mut body = Script::default();
+    body.code("exec ")
+        .word(nixkeep)
+        .code(" hook personal start ")
+        .word(program)
+        .code(" \"$@\"\n");
+    // With -p, bash reads no BASH_ENV and takes no functions or options from its caller.
+    [b"#!", bash.as_bytes(), b" -p\n", body.as_bytes()].concat()
 }

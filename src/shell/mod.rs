@@ -57,10 +57,7 @@ impl Script {
 }
 
 pub fn is_variable_name(name: &str) -> bool {
-    name.bytes()
-        .next()
-        .is_some_and(|first| !first.is_ascii_digit())
-        && name
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    let starts_well = name.starts_with(|first: char| !first.is_ascii_digit());
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
+    starts_well && name.bytes().all(is_allowed)
 }

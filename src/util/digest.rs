@@ -36,11 +36,8 @@ impl Digest {
 
 impl From<blake3::Hash> for Digest {
     fn from(hash: blake3::Hash) -> Self {
-        Self(
-            hash.as_bytes()
-                .first_chunk()
-                .map_or(0, |bytes| u128::from_be_bytes(*bytes)),
-        )
+        let start = hash.as_bytes().first_chunk().copied().unwrap_or_default();
+        Self(u128::from_be_bytes(start))
     }
 }
 
@@ -59,13 +56,14 @@ impl Serialize for Digest {
 impl<'de> Deserialize<'de> for Digest {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let hex = <&str>::deserialize(deserializer)?;
-        // In halves, which is several times faster.
-        let half = |text: &str| u64::from_str_radix(text, 16).ok().map(u128::from);
-        let value = hex
-            .split_at_checked(16)
-            .and_then(|(high, low)| Some(half(high)? << 64 | half(low)?));
-        value
-            .map(Self)
-            .ok_or_else(|| serde::de::Error::custom("not a hash"))
+        parse_hex(hex).ok_or_else(|| serde::de::Error::custom("not a hash"))
     }
+}
+
+/// Parses in two halves, which is several times faster than as one `u128`.
+fn parse_hex(hex: &str) -> Option<Digest> {
+    let (high, low) = hex.split_at_checked(16)?;
+    let high = u64::from_str_radix(high, 16).ok()?;
+    let low = u64::from_str_radix(low, 16).ok()?;
+    Some(Digest(u128::from(high) << 64 | u128::from(low)))
 }

@@ -5,9 +5,11 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
+use anyhow::Context;
 use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps};
+use tempfile::NamedTempFile;
 
-use super::{SECOND, Time};
+use super::time::{SECOND, Time, system_time, time_of};
 
 /// Names that begin so are unfinished work, which a later load clears.
 pub const TEMP_PREFIX: &str = "tmp-";
@@ -18,10 +20,15 @@ pub fn open(path: &Path) -> io::Result<File> {
         .read(true)
         .custom_flags(OFlags::NONBLOCK.bits() as i32)
         .open(path)?;
-    match file.metadata()?.is_file() {
-        true => Ok(file),
-        false => Err(io::Error::other("not a regular file")),
+    if !file.metadata()?.is_file() {
+        return Err(io::Error::other("not a regular file"));
     }
+    Ok(file)
+}
+
+/// A regular file's bytes, however many.
+pub fn read_all(path: &Path) -> io::Result<Vec<u8>> {
+    read(path, u64::MAX)
 }
 
 /// A regular file's bytes, if there are at most `limit`.
@@ -75,19 +82,38 @@ pub fn remove(path: &Path) -> io::Result<()> {
 /// Replaces a file in one step, so that readers and crashes see the old bytes or the new.
 /// A crash may leave a file in `temp_dir`.
 pub fn replace(path: &Path, temp_dir: &Path, bytes: &[u8], mtime: Option<Time>) -> io::Result<()> {
-    let mut file = tempfile::Builder::new()
-        .prefix(TEMP_PREFIX)
-        .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(temp_dir)?;
-    file.write_all(bytes)?;
+    let file = write_temporary(temp_dir, bytes, 0o666)?;
     if let Some(mtime) = mtime {
-        file.as_file().set_modified(super::system_time(mtime))?;
+        file.as_file().set_modified(system_time(mtime))?;
     }
     if is_real_dir(path) {
         fs::remove_dir_all(path)?;
     }
     file.persist(path)?;
     Ok(())
+}
+
+/// Replaces a file in one step, with the permissions `mode`, once its bytes are safely on disk.
+/// For files that no later load would repair.
+pub fn replace_durably(path: &Path, bytes: &[u8], mode: u32) -> anyhow::Result<()> {
+    let write = || -> io::Result<()> {
+        let file = write_temporary(path.parent().unwrap_or(path), bytes, mode)?;
+        file.as_file().sync_all()?;
+        // Closed first: a file that is open for writing cannot be run.
+        file.into_temp_path().persist(path)?;
+        Ok(())
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A new file in `dir` that holds `bytes`. It is deleted unless it is given its real name.
+fn write_temporary(dir: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempFile> {
+    let mut file = tempfile::Builder::new()
+        .prefix(TEMP_PREFIX)
+        .permissions(Permissions::from_mode(mode))
+        .tempfile_in(dir)?;
+    file.write_all(bytes)?;
+    Ok(file)
 }
 
 /// Sets the mtime of a file, or of a symlink itself.
@@ -100,12 +126,8 @@ pub fn set_mtime(path: &Path, time: Time) -> io::Result<()> {
         last_access: time,
         last_modification: time,
     };
-    Ok(rustix::fs::utimensat(
-        CWD,
-        path,
-        &times,
-        AtFlags::SYMLINK_NOFOLLOW,
-    )?)
+    rustix::fs::utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW)?;
+    Ok(())
 }
 
 pub fn is_program(path: &Path) -> bool {
@@ -129,11 +151,11 @@ pub fn ctime(meta: &Metadata) -> Time {
         .saturating_add(meta.ctime_nsec())
 }
 
+/// When the file was created, if its filesystem keeps that.
 pub fn birth(meta: &Metadata) -> Option<Time> {
-    meta.created()
-        .ok()
-        .map(super::time_of)
-        .filter(|&time| time != 0)
+    let created = meta.created().ok()?;
+    // Some filesystems answer with 1970 in place of an error.
+    Some(time_of(created)).filter(|&time| time != 0)
 }
 
 /// A number that changes with every write to the file. Never 0.
@@ -149,9 +171,7 @@ pub fn fingerprint(meta: &Metadata) -> u64 {
     for (chunk, field) in bytes.chunks_exact_mut(8).zip(fields) {
         chunk.copy_from_slice(&field.to_le_bytes());
     }
-    blake3::hash(&bytes)
-        .as_bytes()
-        .first_chunk()
-        .map_or(0, |bytes| u64::from_le_bytes(*bytes))
-        | 1
+    let hash = blake3::hash(&bytes);
+    let start = hash.as_bytes().first_chunk().copied().unwrap_or_default();
+    u64::from_le_bytes(start) | 1
 }

@@ -13,7 +13,9 @@ pub fn normalize(path: &Path) -> PathBuf {
     for component in path.components() {
         match component {
             Component::CurDir => {}
-            Component::ParentDir => drop(clean.pop()),
+            Component::ParentDir => {
+                clean.pop();
+            }
             other => clean.push(other),
         }
     }
@@ -23,11 +25,11 @@ pub fn normalize(path: &Path) -> PathBuf {
 /// `base/rest`, with no trailing slash when `rest` is empty.
 pub fn join(base: &Path, rest: &Path) -> PathBuf {
     let mut path = PathBuf::with_capacity(base.as_os_str().len() + rest.as_os_str().len() + 1);
-    path.extend(
-        [base, rest]
-            .into_iter()
-            .filter(|part| !part.as_os_str().is_empty()),
-    );
+    for part in [base, rest] {
+        if !part.as_os_str().is_empty() {
+            path.push(part);
+        }
+    }
     path
 }
 
@@ -91,12 +93,17 @@ impl Resolver {
     }
 }
 
+/// Walks on from `at` along `rest`, through each symlink.
 fn follow(mut at: Resolved, rest: &Path) -> Resolved {
     for component in rest.components() {
+        if at.looped {
+            break;
+        }
         match component {
-            _ if at.looped => break,
             Component::CurDir => {}
-            Component::ParentDir => drop(at.path.pop()),
+            Component::ParentDir => {
+                at.path.pop();
+            }
             Component::Normal(name) => {
                 at.path.push(name);
                 let Ok(target) = fs::read_link(&at.path) else {

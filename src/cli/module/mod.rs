@@ -1,0 +1,59 @@
+//! `nixkeep module`
+
+mod list;
+mod remove;
+mod run;
+mod show;
+mod transfer;
+mod write;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Subcommand;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the modules
+    #[command(
+        after_help = "Examples:\n  nixkeep module list\n  nixkeep module list --remote --json"
+    )]
+    List(list::Args),
+    /// Print a module, decrypted if need be
+    #[command(after_help = "Example:\n  nixkeep module show work")]
+    Show(show::Args),
+    /// Create or replace a module from standard input
+    #[command(after_help = "Examples:
+  echo 'export AWS_PROFILE=work' | nixkeep module write work
+  nixkeep module show work | nixkeep module write --encrypt work")]
+    Write(write::Args),
+    /// Delete modules
+    #[command(
+        after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work"
+    )]
+    Remove(remove::Args),
+    /// Start a command, or your shell, with modules loaded
+    #[command(
+        after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l"
+    )]
+    Run(run::Args),
+    /// Upload encrypted modules to the bucket NIXKEEP_BUCKET
+    #[command(after_help = "Example:\n  NIXKEEP_BUCKET=team-modules nixkeep module push work")]
+    Push(transfer::Args),
+    /// Download modules from the bucket NIXKEEP_BUCKET
+    #[command(after_help = "Examples:\n  nixkeep module pull\n  nixkeep module pull --force work")]
+    Pull(transfer::Args),
+}
+
+pub fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::List(args) => list::run(&args)?,
+        Command::Show(args) => show::run(&args)?,
+        Command::Write(args) => write::run(&args)?,
+        Command::Remove(args) => remove::run(&args)?,
+        Command::Run(args) => run::run(args)?,
+        Command::Push(args) => return transfer::push(&args),
+        Command::Pull(args) => return transfer::pull(&args),
+    }
+    Ok(ExitCode::SUCCESS)
+}
