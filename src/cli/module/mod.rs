@@ -23,6 +23,8 @@ pub enum Command {
     #[command(after_help = "Example:\n  nixkeep module show work")]
     Show(show::Args),
     /// Create or replace a module from standard input
+    ///
+    /// An encrypted module stays encrypted, unless you give --no-encrypt.
     #[command(after_help = "Examples:
   echo 'export AWS_PROFILE=work' | nixkeep module write work
   nixkeep module show work | nixkeep module write --encrypt work")]

@@ -15,6 +15,9 @@ pub struct Args {
     /// Encrypt it with gpg, to your own key unless gpg.conf names a recipient
     #[arg(long)]
     encrypt: bool,
+    /// Store it as plain text, even if it is encrypted now
+    #[arg(long, conflicts_with = "encrypt")]
+    no_encrypt: bool,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -29,15 +32,9 @@ pub fn run(args: &Args) -> Result<()> {
         !text.is_empty() || !modules.exists(name),
         "standard input is empty, so module {name} is unchanged; `nixkeep module remove` deletes it"
     );
-    if args.encrypt {
+    let stays_encrypted = modules.has(name, Form::Encrypted) && !args.no_encrypt;
+    if args.encrypt || stays_encrypted {
         return modules.store(name, Form::Encrypted, &gpg::encrypt(&text)?);
     }
-    let was_encrypted = modules.has(name, Form::Encrypted);
-    modules.store(name, Form::Plain, &text)?;
-    if was_encrypted {
-        log::raw(format!(
-            "nixkeep: module {name} is no longer encrypted; --encrypt keeps it so"
-        ));
-    }
-    Ok(())
+    modules.store(name, Form::Plain, &text)
 }

@@ -93,3 +93,25 @@ fn gpg_conf_chooses_the_recipients() {
         assert_eq!(said.matches("encrypted with").count(), recipients, "{said}");
     }
 }
+
+#[test]
+fn a_rewritten_module_stays_encrypted_unless_the_user_says_otherwise() {
+    let user = Keyholder::new();
+    let files = || user.sh(&format!("ls -A ~/{MODULES}")).ok();
+    user.write_encrypted("work", "old");
+    user.sh("echo hunter2 | nixkeep module write work").ok();
+    assert_eq!(files(), "work.sh.gpg");
+    assert_eq!(user.files_with("hunter2"), "");
+
+    let keyless = user.with("GNUPGHOME", user.root.join("no-keys").to_str().unwrap());
+    keyless
+        .write("../no-keys/gpg.conf", "no-autostart\n")
+        .sh("echo new | nixkeep module write work")
+        .fails_with("gpg could not encrypt");
+    assert_eq!(user.sh("nixkeep module show work").ok(), "hunter2");
+
+    user.sh("echo open | nixkeep module write --no-encrypt work")
+        .ok();
+    assert_eq!(files(), "work.sh");
+    assert_eq!(user.read(user.home(MODULES).join("work.sh")), "open\n");
+}

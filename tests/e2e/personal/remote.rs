@@ -81,7 +81,7 @@ fn two_machines_share_a_module_and_lose_no_edit() {
     desk.write_encrypted("db", "mine")
         .sh("nixkeep module pull")
         .fails_with("db: it has local edits");
-    desk.sh("echo plain | nixkeep module write db; nixkeep module pull")
+    desk.sh("echo plain | nixkeep module write --no-encrypt db; nixkeep module pull")
         .fails_with("--force");
     assert_eq!(desk.sh("nixkeep module show db").ok(), "plain");
     assert_eq!(
