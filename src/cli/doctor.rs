@@ -11,6 +11,7 @@ use super::args::Format;
 use super::{exit_code, output, project};
 use crate::direnv;
 use crate::nix::Nix;
+use crate::personal::{self, AutoloadProblem, Severity};
 use crate::util::{self, major_and_minor};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -93,7 +94,16 @@ pub fn checks() -> Vec<Check> {
         )),
     }
     checks.extend(envrc());
+    checks.extend(personal::autoload_problems().into_iter().map(autoload));
     checks
+}
+
+fn autoload(problem: AutoloadProblem) -> Check {
+    let AutoloadProblem { detail, fix, .. } = problem;
+    match problem.severity {
+        Severity::Broken => Check::new("autoload", false, detail, fix),
+        Severity::Limited => Check::new("autoload", true, format!("{detail}; {fix}"), ""),
+    }
 }
 
 fn nix() -> Check {

@@ -1,18 +1,11 @@
-//! `nixkeep completions` and `nixkeep man`
+//! `nixkeep man`
 
 use anyhow::Result;
 use clap::{Command, CommandFactory};
-use clap_complete::Shell;
 use clap_mangen::Man;
 
 use super::args::Cli;
 use crate::util;
-
-pub fn completions(shell: Shell) -> Result<()> {
-    let mut text = vec![];
-    clap_complete::generate(shell, &mut Cli::command(), "nixkeep", &mut text);
-    util::print(text)
-}
 
 /// One page, with a section for each command.
 pub fn man() -> Result<()> {

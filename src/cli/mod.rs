@@ -1,6 +1,7 @@
 //! The command line.
 
 mod args;
+mod completions;
 mod diff;
 mod doctor;
 mod gc;
@@ -71,7 +72,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Install => install::install(),
         Command::Uninstall => install::uninstall(),
         Command::Direnvrc => install::shim().and_then(crate::util::print),
-        Command::Completions { shell } => manual::completions(shell),
+        Command::Completions { shell } => completions::run(shell),
         Command::Man => manual::man(),
     };
     done.map(|()| ExitCode::SUCCESS)

@@ -5,22 +5,23 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
-use super::modules::{self, Form, Modules};
+use super::modules::{Form, Modules};
 use super::name::Name;
-use super::{autoload, define, launch, layout};
+use super::{autoload, define, launch, layout, text};
 use crate::direnv::log;
 use crate::direnv::watches::Watches;
 use crate::shell::Script;
 use crate::util;
 
-/// `nixkeep hook personal ARGS…`, which the shim and generated commands call.
+/// `nixkeep hook personal ARGS…`, which the shim, the wrappers and the completions call.
 pub fn hook(args: &[OsString]) -> Result<ExitCode> {
     let (verb, args) = args.split_first().context("no call given")?;
     let mut script = Script::default();
     let result = match (verb.to_str().unwrap_or_default(), args) {
         ("start", [name, args @ ..]) => return launch::start(&name.to_string_lossy(), args),
+        ("names", []) => return print_names(),
         ("library", []) => {
             script.code(include_str!("library.sh"));
             Ok(())
@@ -41,6 +42,13 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
     util::print(script.as_bytes()).map(|()| ExitCode::SUCCESS)
 }
 
+fn print_names() -> Result<ExitCode> {
+    for name in Modules::open()?.names()? {
+        util::print(format!("{name}\n"))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
 /// Sets the locals of `_nixkeep_load_module`.
 fn module(script: &mut Script, name: &str) -> Result<()> {
     let modules = Modules::open()?;
@@ -50,14 +58,15 @@ fn module(script: &mut Script, name: &str) -> Result<()> {
         Form::ALL.map(|form| modules.path(&name, form)),
     );
     let form = modules.form(&name)?;
-    let saved = modules
-        .text(&name)
-        .with_context(|| format!("cannot load module {name}"))?;
-    ensure!(
-        !saved.contains(&0),
-        "module {name} is not text: save it as UTF-8"
-    );
-    let text = as_unix_text(&saved);
+    let failure = || format!("cannot load module {name}");
+    let saved = modules.text(&name).with_context(failure)?;
+    let text = text::decode(&saved).with_context(failure)?;
+    if let Some(line) = text::line_with_carriage_return(&text) {
+        log::error(format!(
+            "module {name}, line {line}: bash takes its closing carriage return for text; \
+             save the module with one kind of line end"
+        ));
+    }
     match form {
         Form::Plain if text == saved => script.assign("_nixkeep_file", modules.path(&name, form)),
         Form::Plain => script.assign("_nixkeep_code", OsStr::from_bytes(&text)),
@@ -79,33 +88,19 @@ fn ends_with_a_test(code: &[u8]) -> bool {
     last.is_some_and(|line| line.contains("&&") && !line.contains("return"))
 }
 
-/// Bash would take a byte-order mark for a command, and end every value with a carriage return.
-fn as_unix_text(text: &[u8]) -> Vec<u8> {
-    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
-    let lines: Vec<&[u8]> = text.split(|&byte| byte == b'\n').collect();
-    if !lines.first().is_some_and(|first| first.ends_with(b"\r")) {
-        return text.to_vec();
-    }
-    let trimmed = lines
-        .iter()
-        .map(|line| line.strip_suffix(b"\r").unwrap_or(line));
-    trimmed.collect::<Vec<_>>().join(&b'\n')
-}
-
 fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
-    let file = modules::config_dir()?.join("autoload");
-    script.call("_nixkeep_watch", [&file]);
+    let path = autoload::path()?;
+    script.call("_nixkeep_watch", [&path]);
     // An `.envrc` may have moved XDG_CONFIG_HOME before it sources another.
-    if file.exists() {
-        let (names, complaints) = autoload::modules_for(&modules::read_file(&file)?, dir);
-        for complaint in complaints {
-            log::error(format!("{}, {complaint}", file.display()));
-        }
-        script.call(
-            "_nixkeep_autoload_modules",
-            names.iter().map(Name::to_string),
-        );
+    if !path.exists() {
+        return Ok(());
     }
+    let file = autoload::File::read(&path)?;
+    for mistake in &file.mistakes {
+        log::error(mistake);
+    }
+    let names = autoload::modules_for(&file.lines, dir);
+    script.call("_nixkeep_autoload_modules", names.iter().map(Name::as_str));
     Ok(())
 }
 

@@ -14,8 +14,10 @@ mod name;
 mod packed;
 pub mod subshell;
 pub mod sync;
+mod text;
 mod wrappers;
 
+pub use autoload::{AutoloadProblem, Severity, autoload_problems};
 pub use bucket::Bucket;
 pub use hook::hook;
 pub use modules::{Form, Modules};

@@ -91,3 +91,62 @@ fn it_applies_once_wherever_the_shim_is_sourced() {
     check("", "source ~/shim");
     check("", "source_env ~/shim");
 }
+
+#[test]
+fn doctor_names_the_lines_that_no_envrc_would_apply() {
+    let user = user_with("global\nglob ~/work/**\nexact ~/work\nexact ~/gone\nnope\n../x\n");
+    let work = user.cd(user.home("work"));
+    let run = user.sh("nixkeep doctor");
+    assert_eq!(run.code, Some(1), "{run:?}");
+    for (verdict, line, text) in [
+        ("ok", 1, "global loads only where there is an .envrc"),
+        ("ok", 2, "work/.envrc (it may be empty)"),
+        ("problem", 3, "work has no .envrc"),
+        ("problem", 4, "there is no folder"),
+        ("problem", 5, "unknown module nope"),
+        ("problem", 6, "is not a module name"),
+    ] {
+        let place = format!("autoload, line {line}:");
+        let found = run.stdout.lines().find(|said| said.contains(&place));
+        let is_right = found.is_some_and(|said| said.starts_with(verdict) && said.contains(text));
+        assert!(is_right, "line {line}: {}", run.stdout);
+    }
+
+    user.write(
+        user.home(AUTOLOAD),
+        "global\nglob ~/work/**\nexact ~/work\n",
+    );
+    work.envrc("");
+    assert!(user.sh("nixkeep doctor").ok().contains("home/.envrc"));
+    user.cd(user.home("")).envrc("");
+    assert!(!user.sh("nixkeep doctor").ok().contains("autoload"));
+}
+
+#[test]
+fn one_envrc_at_home_serves_every_folder_that_has_none() {
+    let user = user_with("global\nglob ~/src/**\n");
+    user.token_printer("show")
+        .script(user.home("bin/mine"), "echo mine");
+    let home = user.cd(user.home(""));
+    home.envrc("lazy_var TOKEN 'echo secret' --for show\nlayout auto");
+    let app = home.cd("src/app");
+    app.script("bin/tool", "echo tool").commit();
+
+    // Everything in that .envrc is about home, wherever the shell is.
+    let load = app.load();
+    load.has("NIXKEEP_MODULES", "global")
+        .has("WHERE", home.dir.to_str().unwrap())
+        .lacks("NIXKEEP_GIT_BRANCH");
+    assert_eq!(
+        app.exec("show; mine; type -P tool || :").ok(),
+        "secret\nmine"
+    );
+
+    // A project's own .envrc hides it, except for the autoload file's lines.
+    app.envrc("").load().has("NIXKEEP_MODULES", "global glob");
+    assert_eq!(app.exec("show").ok(), "unset");
+    app.envrc("source_up\nlayout auto")
+        .load()
+        .has("NIXKEEP_GIT_BRANCH", "main");
+    assert_eq!(app.exec("show; mine; tool").ok(), "secret\nmine\ntool");
+}

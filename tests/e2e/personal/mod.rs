@@ -2,6 +2,8 @@
 
 mod autoload;
 mod commands;
+mod completions;
+mod encodings;
 mod encrypted;
 mod layout;
 mod lazy;
