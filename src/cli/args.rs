@@ -105,6 +105,7 @@ pub enum Command {
         subcommand,
         after_help = "Examples:
   echo 'export AWS_PROFILE=work' | nixkeep module write work
+  eval \"$(nixkeep module load work)\"
   nixkeep module run work -- aws s3 ls"
     )]
     Module(module::Command),

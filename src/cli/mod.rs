@@ -38,7 +38,7 @@ pub fn main() -> ExitCode {
             (reload::run_for_loaded(), 1)
         }
         _ => {
-            let command = Cli::parse().command;
+            let command = parse(&args);
             let on_error = if matches!(command, Command::Status { .. }) {
                 2
             } else {
@@ -49,8 +49,20 @@ pub fn main() -> ExitCode {
     };
     result.unwrap_or_else(|error| {
         direnv::log::raw(format!("nixkeep: {error:#}"));
+        module::pass_failure_to_eval(&args);
         ExitCode::from(on_error)
     })
+}
+
+/// Exits after `--help` or a mistake.
+fn parse(args: &[OsString]) -> Command {
+    let cli = Cli::try_parse_from(args).unwrap_or_else(|error| {
+        if error.use_stderr() {
+            module::pass_failure_to_eval(args);
+        }
+        error.exit()
+    });
+    cli.command
 }
 
 fn run(command: Command) -> Result<ExitCode> {

@@ -11,6 +11,8 @@ use super::wrappers;
 use crate::shell::{self, Script};
 use crate::util;
 
+/// While `module load` runs a module, this holds that module's own definitions, for unloading them.
+const OWN_DEFINITIONS: &str = "_NIXKEEP_OWN_DEFINITIONS";
 const LAZY_VAR_USAGE: &str = "usage: lazy_var NAME 'COMMAND' --for PROGRAM...";
 
 /// One call of `lazy_var` or `export_command`.
@@ -50,10 +52,17 @@ fn define(
 ) -> Result<()> {
     let input = util::read_stdin()?;
     let call = Call::parse(&input).context("its arguments were cut short")?;
-    let mut definitions = Definitions::current()?;
-    definitions.bash = Text::new(bash.as_bytes());
-    add(&mut definitions, &call)?;
-    wrappers::publish(script, &definitions)
+    let with_call = |mut definitions: Definitions| -> Result<Definitions> {
+        definitions.bash = Text::new(bash.as_bytes());
+        add(&mut definitions, &call)?;
+        Ok(definitions)
+    };
+    wrappers::publish(script, &with_call(Definitions::current()?)?)?;
+    if let Some(own) = std::env::var_os(OWN_DEFINITIONS) {
+        let own = with_call(Definitions::decode(&own)?)?;
+        script.assign(OWN_DEFINITIONS, own.encode()?);
+    }
+    Ok(())
 }
 
 fn add_lazy_var(definitions: &mut Definitions, call: &Call) -> Result<()> {

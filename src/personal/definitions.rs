@@ -17,7 +17,7 @@ const MAX_ENCODED_BYTES: usize = 48 * 1024;
 const MAX_CODE_BYTES: usize = 120 * 1024;
 
 /// A variable whose value a command gives, each time one of `programs` starts.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct LazyVar {
     pub name: String,
     pub programs: BTreeSet<String>,
@@ -27,7 +27,7 @@ pub struct LazyVar {
     pub scope: Scope,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Definitions {
     /// The bash that direnv ran, which can parse what it printed.
     pub bash: Text,
@@ -42,7 +42,7 @@ pub struct Definitions {
 
 /// The bash definitions that some code needs, under keys such as `alias ll` and `function build`.
 /// Aliases sort first, as they must for functions to use them.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Scope(BTreeMap<String, Text>);
 
 impl Scope {
@@ -124,6 +124,45 @@ impl Definitions {
         // An old alias would hide a function of its name.
         self.scope.0.remove(&format!("alias {name}"));
         self.commands.insert(name);
+    }
+
+    /// Adds all that `later` defines, in place of anything of the same name.
+    pub fn add_all(&mut self, later: &Self) {
+        self.bash = later.bash.clone();
+        for var in &later.vars {
+            self.add_var(var.clone());
+        }
+        for name in &later.commands {
+            self.add_command(name.clone());
+        }
+        self.scope.extend(&later.scope);
+    }
+
+    /// Takes out what `add_all(part)` added, unless something else has replaced it since.
+    pub fn remove_all(&mut self, part: &Self) {
+        self.vars.retain(|var| !part.vars.contains(var));
+        self.commands.retain(|name| !part.commands.contains(name));
+        self.scope
+            .0
+            .retain(|key, code| part.scope.0.get(key) != Some(code));
+    }
+
+    /// Whether both define something of one name, each in its own way.
+    pub fn conflicts_with(&self, other: &Self) -> bool {
+        let var_differs = |var: &LazyVar| {
+            other
+                .vars
+                .iter()
+                .any(|theirs| theirs.name == var.name && theirs != var)
+        };
+        let code_differs = |(key, code): (&String, &Text)| {
+            other.scope.0.get(key).is_some_and(|theirs| theirs != code)
+        };
+        self.vars.iter().any(var_differs) || self.scope.0.iter().any(code_differs)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.vars.is_empty() && self.commands.is_empty()
     }
 
     /// Every name that needs a wrapper on PATH.

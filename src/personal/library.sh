@@ -30,6 +30,7 @@ _nixkeep_load_module() {
   local _nixkeep_name=$1 _nixkeep_dir=$PWD _nixkeep_failures_before=$_nixkeep_module_failures
   local _nixkeep_module_chain=${_nixkeep_module_chain:+$_nixkeep_module_chain -> }$1
   local _nixkeep_file='' _nixkeep_code='' _nixkeep_secret='' _nixkeep_good_status=0 _nixkeep_status
+  _nixkeep_on_use_module "$1"
   case ${_nixkeep_module_states[:$1]:-} in
   loaded) return 0 ;;
   failed) _nixkeep_module_failed || return ;;
@@ -39,7 +40,7 @@ _nixkeep_load_module() {
   _nixkeep_read_module "$1" || _nixkeep_module_failed || return
 
   _nixkeep_module_states[:$1]=loading
-  _nixkeep_source_module
+  _nixkeep_run_module
   _nixkeep_status=$?
   if [[ $PWD != "$_nixkeep_dir" ]]; then builtin cd -- "$_nixkeep_dir" || :; fi
   _nixkeep_module_states[:$1]=failed
@@ -53,6 +54,10 @@ _nixkeep_load_module() {
     export NIXKEEP_MODULES=${NIXKEEP_MODULES:+$NIXKEEP_MODULES }$1
   fi
 }
+
+# `nixkeep module load` replaces these two, to note what each module uses and changes.
+_nixkeep_on_use_module() { :; }
+_nixkeep_run_module() { _nixkeep_source_module; }
 
 # Decrypted text is neither traced (set -x) nor exported (set -a).
 _nixkeep_read_module() {

@@ -3,6 +3,7 @@
 
 mod autoload;
 mod bucket;
+pub mod current_shell;
 mod define;
 pub mod definitions;
 pub mod gpg;

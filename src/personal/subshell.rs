@@ -1,4 +1,4 @@
-//! `nixkeep module run`: starts direnv's bash on `subshell.sh`.
+//! A bash that loads modules without an `.envrc`, for `module run` and `module load`.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -24,6 +24,14 @@ fn direnvs_bash() -> Result<OsString> {
 
 /// A bash that loads the modules `names`, and then becomes the command `words`.
 pub fn starting_command(names: &[Name], words: &[OsString]) -> Result<Command> {
+    let mut bash = loading(names, include_str!("run.sh"))?;
+    bash.args(words);
+    Ok(bash)
+}
+
+/// A bash that loads the modules `names`. `steps` is the code that `subshell.sh` calls before and
+/// after; it gets the arguments that the caller adds.
+pub fn loading(names: &[Name], steps: &str) -> Result<Command> {
     let names: Vec<String> = names.iter().map(Name::to_string).collect();
     // For a module's `use flake`, since the current folder is not ours to write to.
     let key = blake3::hash(names.join(" ").as_bytes()).to_hex();
@@ -39,11 +47,12 @@ pub fn starting_command(names: &[Name], words: &[OsString]) -> Result<Command> {
         .assign("_nixkeep_run_layout", layout)
         .call("_nixkeep_run_modules=(", names)
         .code(")\n")
+        .code(steps)
         .code(include_str!("subshell.sh"));
     let mut command = Command::new(direnvs_bash()?);
     command
         .args(["--norc", "-c"])
         .arg(OsStr::from_bytes(script.as_bytes()));
-    command.arg("nixkeep").args(words);
+    command.arg("nixkeep");
     Ok(command)
 }

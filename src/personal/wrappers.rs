@@ -16,7 +16,7 @@ use crate::util::{files, process};
 /// Starts the name of every folder of wrappers. The version of their format follows it.
 const FOLDER_PREFIX: &str = "nixkeep-wrappers-";
 
-fn is_wrapper_folder(dir: &Path) -> bool {
+pub fn is_wrapper_folder(dir: &Path) -> bool {
     dir.file_name()
         .is_some_and(|name| name.as_bytes().starts_with(FOLDER_PREFIX.as_bytes()))
 }

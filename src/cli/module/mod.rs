@@ -1,6 +1,7 @@
 //! `nixkeep module`
 
 mod list;
+mod load;
 mod remove;
 mod run;
 mod show;
@@ -11,6 +12,8 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Subcommand;
+
+pub use load::pass_failure_to_eval;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -34,6 +37,19 @@ pub enum Command {
         after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work"
     )]
     Remove(remove::Args),
+    /// Load modules into the current bash, zsh or fish
+    ///
+    /// Prints code for the shell to eval, which sets the modules' variables and aliases.
+    #[command(after_help = "Examples:
+  eval \"$(nixkeep module load work db)\"
+  nixkeep module load work | source    # in fish")]
+    Load(load::Args),
+    /// Take loaded modules out of the current shell again
+    ///
+    /// Prints code for the shell to eval. A module that they use goes too, unless another module
+    /// needs it or you loaded it by name.
+    #[command(after_help = "Example:\n  eval \"$(nixkeep module unload work)\"")]
+    Unload(load::Args),
     /// Start a command, or your shell, with modules loaded
     #[command(
         after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l"
@@ -53,6 +69,8 @@ pub fn run(command: Command) -> Result<ExitCode> {
         Command::Show(args) => show::run(&args)?,
         Command::Write(args) => write::run(&args)?,
         Command::Remove(args) => remove::run(&args)?,
+        Command::Load(args) => load::load(&args)?,
+        Command::Unload(args) => load::unload(&args)?,
         Command::Run(args) => run::run(args)?,
         Command::Push(args) => return transfer::push(&args),
         Command::Pull(args) => return transfer::pull(&args),

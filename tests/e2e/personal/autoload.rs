@@ -128,13 +128,14 @@ fn one_envrc_at_home_serves_every_folder_that_has_none() {
     user.token_printer("show")
         .script(user.home("bin/mine"), "echo mine");
     let home = user.cd(user.home(""));
-    home.envrc("lazy_var TOKEN 'echo secret' --for show\nlayout auto");
+    user.module("editor", "export EDITOR=ed");
+    home.envrc("use module editor\nlazy_var TOKEN 'echo secret' --for show\nlayout auto");
     let app = home.cd("src/app");
     app.script("bin/tool", "echo tool").commit();
 
     // Everything in that .envrc is about home, wherever the shell is.
     let load = app.load();
-    load.has("NIXKEEP_MODULES", "global")
+    load.has("NIXKEEP_MODULES", "global editor")
         .has("WHERE", home.dir.to_str().unwrap())
         .lacks("NIXKEEP_GIT_BRANCH");
     assert_eq!(

@@ -7,6 +7,7 @@ mod encodings;
 mod encrypted;
 mod layout;
 mod lazy;
+mod load;
 mod modules;
 mod remote;
 mod with_nix;

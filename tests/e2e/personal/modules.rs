@@ -191,6 +191,8 @@ fn the_shell_code_passes_shellcheck() {
     command.args([
         "src/personal/library.sh",
         "src/personal/subshell.sh",
+        "src/personal/run.sh",
+        "src/personal/current_shell/recording.sh",
         "scripts/personal-tools",
     ]);
     assert_eq!(

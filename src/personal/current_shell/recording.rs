@@ -1,0 +1,195 @@
+//! Runs modules in a child bash, and works out from its notes what each of them changed.
+//! `recording.sh` writes the notes, and lists their kinds.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::process::Stdio;
+
+use anyhow::{Result, bail, ensure};
+
+use super::change::{Change, Kind};
+use super::code::Aliases;
+use super::project::Project;
+use super::state::Module;
+use super::upkeep;
+use super::variables::{Variables, differing};
+use crate::personal::definitions::Definitions;
+use crate::personal::name::Name;
+use crate::personal::packed::Text;
+use crate::personal::subshell;
+use crate::util::process::{self, Input};
+
+/// The last note, which a bash that stopped early has not written.
+const END: &[u8] = b"end\0\0\0";
+
+#[derive(Default)]
+pub struct Recording {
+    /// The modules that were not loaded before, dependencies first.
+    pub modules: Vec<Module>,
+    /// What those did to variables, in order, with the values that bash had.
+    pub changes: Vec<Change>,
+    /// Each module that has a `use module` line, with a module that the line names.
+    pub uses: Vec<(Name, Name)>,
+}
+
+impl Recording {
+    /// Runs the modules `names`. They outlive the shell's `project`, so they do not see it.
+    pub fn make(names: &[Name], loaded: &[Name], project: Option<&Project>) -> Result<Self> {
+        let mut bash = subshell::loading(names, include_str!("recording.sh"))?;
+        bash.args(loaded.iter().map(Name::as_str));
+        bash.stderr(Stdio::inherit());
+        if let Some(project) = project {
+            project.hide_from(&mut bash);
+        }
+        let output = process::run(&mut bash, Input::Terminal)?;
+        ensure!(
+            output.status.success() && output.stdout.ends_with(END),
+            "nothing was loaded, as a module failed or called `exit`"
+        );
+
+        let fields: Vec<&[u8]> = output.stdout.split(|&byte| byte == 0).collect();
+        let mut reader = Reader::default();
+        for [kind, subject, value] in fields.as_chunks().0 {
+            reader.read(kind, &String::from_utf8_lossy(subject), value)?;
+        }
+        // A loaded module runs again only to define its functions for the modules that use it.
+        let mut recording = reader.recording;
+        recording
+            .modules
+            .retain(|module| !loaded.contains(&module.name));
+        recording
+            .changes
+            .retain(|change| !loaded.contains(&change.module));
+        Ok(recording)
+    }
+}
+
+/// How bash stood after a step: a stretch of one module, up to a `use module` line or its end.
+#[derive(Default)]
+struct Step {
+    variables: Variables,
+    aliases: Aliases,
+    /// The names that the step assigned outright. It may have given them the value that they had,
+    /// and must still keep that value when the module that gave it first is unloaded.
+    assigned_variables: BTreeSet<String>,
+    assigned_aliases: BTreeSet<String>,
+}
+
+#[derive(Default)]
+struct Reader {
+    recording: Recording,
+    previous: Step,
+    step: Step,
+    /// The aliases so far of each module that has not ended.
+    aliases: BTreeMap<Name, Aliases>,
+}
+
+impl Reader {
+    fn read(&mut self, kind: &[u8], subject: &str, value: &[u8]) -> Result<()> {
+        match kind {
+            b"variable" => {
+                self.step.variables.insert(subject.into(), Text::new(value));
+            }
+            b"alias" => {
+                self.step.aliases.insert(subject.into(), Text::new(value));
+            }
+            b"command" if subject.starts_with("alias ") => {
+                self.step.assigned_aliases.extend(assigned_names(subject));
+            }
+            b"command" => self.step.assigned_variables.extend(assigned_names(subject)),
+            b"step" => self.end_step(subject)?,
+            b"uses" => {
+                let dependency = String::from_utf8_lossy(value).parse()?;
+                self.recording.uses.push((subject.parse()?, dependency));
+            }
+            b"module" => self.end_module(subject.parse()?, value)?,
+            b"end" => {}
+            _ => bail!(
+                "cannot tell what the modules changed: does your direnvrc write to descriptor 3?"
+            ),
+        }
+        Ok(())
+    }
+
+    /// `module` is empty for what happened outside of any module.
+    fn end_step(&mut self, module: &str) -> Result<()> {
+        let mut step = std::mem::take(&mut self.step);
+        upkeep::remove_wrappers(&mut step.variables);
+        if !module.is_empty() {
+            let module = module.parse()?;
+            self.note_variables(&module, &step);
+            self.note_aliases(module, &step);
+        }
+        self.previous = step;
+        Ok(())
+    }
+
+    fn note_variables(&mut self, module: &Name, step: &Step) {
+        let mut names = differing(&self.previous.variables, &step.variables);
+        let assigned = step.assigned_variables.iter();
+        names.extend(
+            assigned
+                .filter(|name| step.variables.contains_key(*name))
+                .cloned(),
+        );
+        names.retain(|name| !upkeep::SHARED_VARIABLES.contains(&name.as_str()));
+        for variable in names {
+            let before = self.previous.variables.get(&variable);
+            let after = step.variables.get(&variable);
+            let has_nothing_to_compare = before.is_none() || before == after;
+            let kind = if has_nothing_to_compare && step.assigned_variables.contains(&variable) {
+                Kind::of_assignment(&variable)
+            } else {
+                Kind::of(&variable, before, after)
+            };
+            self.recording.changes.push(Change {
+                module: module.clone(),
+                variable,
+                kind,
+                before: before.cloned(),
+                after: after.cloned(),
+                before_in_project: None,
+            });
+        }
+    }
+
+    fn note_aliases(&mut self, module: Name, step: &Step) {
+        let aliases = self.aliases.entry(module).or_default();
+        aliases.retain(|name, _| step.aliases.contains_key(name));
+        for (name, text) in &step.aliases {
+            let is_new = self.previous.aliases.get(name) != Some(text);
+            if is_new || step.assigned_aliases.contains(name) {
+                aliases.insert(name.clone(), text.clone());
+            }
+        }
+    }
+
+    fn end_module(&mut self, name: Name, definitions: &[u8]) -> Result<()> {
+        self.recording.modules.push(Module {
+            aliases: self.aliases.remove(&name).unwrap_or_default(),
+            definitions: Definitions::decode(OsStr::from_bytes(definitions))?,
+            dependencies: BTreeSet::new(),
+            is_loaded_by_name: false,
+            name,
+        });
+        Ok(())
+    }
+}
+
+/// The names that a command such as `export A=1 B=$B:2` assigns without reading them: here, A.
+fn assigned_names(command: &str) -> Vec<String> {
+    let mut names = Vec::new();
+    for word in command.split_whitespace() {
+        let Some((name, _)) = word.split_once('=') else {
+            continue;
+        };
+        let name = name.trim_matches(['"', '\'']);
+        let is_read =
+            command.contains(&format!("${name}")) || command.contains(&format!("${{{name}"));
+        if !is_read {
+            names.push(name.to_owned());
+        }
+    }
+    names
+}
