@@ -1,6 +1,7 @@
 //! The command line.
 
 mod args;
+mod completions;
 mod diff;
 mod doctor;
 mod gc;
@@ -10,10 +11,13 @@ mod install;
 mod list;
 mod log;
 mod manual;
+mod module;
 mod output;
 mod project;
 mod reload;
 mod status;
+mod table;
+mod var;
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -22,7 +26,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use crate::{direnv, load, personal};
+use crate::{direnv, load};
 use args::{Cli, Command};
 
 pub fn main() -> ExitCode {
@@ -34,7 +38,7 @@ pub fn main() -> ExitCode {
             (reload::run_for_loaded(), 1)
         }
         _ => {
-            let command = Cli::parse().command;
+            let command = parse(&args);
             let on_error = if matches!(command, Command::Status { .. }) {
                 2
             } else {
@@ -45,8 +49,20 @@ pub fn main() -> ExitCode {
     };
     result.unwrap_or_else(|error| {
         direnv::log::raw(format!("nixkeep: {error:#}"));
+        module::pass_failure_to_eval(&args);
         ExitCode::from(on_error)
     })
+}
+
+/// Exits after `--help` or a mistake.
+fn parse(args: &[OsString]) -> Command {
+    let cli = Cli::try_parse_from(args).unwrap_or_else(|error| {
+        if error.use_stderr() {
+            module::pass_failure_to_eval(args);
+        }
+        error.exit()
+    });
+    cli.command
 }
 
 fn run(command: Command) -> Result<ExitCode> {
@@ -54,7 +70,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Status { inputs, format } => return status::run(inputs, format),
         Command::Reload => return reload::run(),
         Command::Doctor(format) => return doctor::run(format),
-        Command::Personal(command) => return personal::run(command),
+        Command::Module(command) => return module::run(command),
+        Command::Var(command) => var::run(command),
         Command::Log(format) => log::run(format),
         Command::Diff(format) => diff::run(format),
         Command::List(format) => list::run(format),
@@ -67,7 +84,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Install => install::install(),
         Command::Uninstall => install::uninstall(),
         Command::Direnvrc => install::shim().and_then(crate::util::print),
-        Command::Completions { shell } => manual::completions(shell),
+        Command::Completions { shell } => completions::run(shell),
         Command::Man => manual::man(),
     };
     done.map(|()| ExitCode::SUCCESS)

@@ -2,9 +2,12 @@
 
 mod autoload;
 mod commands;
+mod completions;
+mod encodings;
 mod encrypted;
 mod layout;
 mod lazy;
+mod load;
 mod modules;
 mod remote;
 mod with_nix;
