@@ -35,6 +35,7 @@
 
       # Imported by path, so that a configuration which imports a module twice declares its options once.
       nixosModules.default.imports = [ ./nixos-module ];
+      darwinModules.default.imports = [ ./darwin-module ];
       homeManagerModules.default.imports = [ ./home-manager ];
       homeModules = self.homeManagerModules;
     };

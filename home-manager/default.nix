@@ -36,12 +36,7 @@ let
       enable = true;
       config = {
         ProgramArguments = job.command;
-        StartCalendarInterval = [
-          {
-            Hour = 12;
-            Minute = 0;
-          }
-        ];
+        StartCalendarInterval = job.calendar;
       }
       # home-manager tells shells and systemd about a moved state folder, but not launchd.
       // lib.optionalAttrs (config.xdg.enable or false) {

@@ -8,9 +8,17 @@
     "--older-than"
     gc.olderThan
   ];
+  # For systemd.
   timer = {
     OnCalendar = "daily";
     # A laptop is rarely awake at midnight.
     Persistent = true;
   };
+  # For launchd, which makes up for a run missed in sleep, but not for one missed while switched off.
+  calendar = [
+    {
+      Hour = 12;
+      Minute = 0;
+    }
+  ];
 }

@@ -1,4 +1,4 @@
-# What the NixOS and home-manager modules share: the options, and direnv on with nix-direnv off.
+# What all three modules share: the options, and direnv on with nix-direnv off.
 {
   config,
   lib,
@@ -8,8 +8,9 @@
 let
   inherit (lib) mkEnableOption mkOption types;
 
-  # home-manager leaves this null unless it manages Nix.
-  nix = config.nix.package or null;
+  # Unless they manage Nix, home-manager leaves this option null and nix-darwin makes it throw.
+  configuredNix = builtins.tryEval (config.nix.package or null);
+  nix = if configuredNix.success then configuredNix.value else null;
 
   # Checked here because nobody watches a timer fail. It also keeps systemd's `%` and `$` out of the unit.
   unit = "s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|w|wks?|weeks?|M|months?|y|yrs?|years?";
@@ -55,7 +56,7 @@ in
   config = lib.mkIf config.programs.nixkeep.enable {
     programs.direnv = {
       enable = lib.mkDefault true;
-      # Forced: NixOS turns it on by default, and most people who switch have it on.
+      # Forced: NixOS and nix-darwin turn it on by default, and most people who switch have it on.
       nix-direnv.enable = lib.mkForce false;
     };
   };

@@ -42,6 +42,7 @@ let
     library = toString (lib.mapAttrsToList (_: file: file.text or file.source) config.xdg.configFile);
     loadsNixDirenv = lib.hasInfix nixDirenv.name library;
   };
+  timers = config: config.systemd.user.timers;
 
   filesUnder =
     osConfig: (evaluate { inherit osConfig; } { programs.nixkeep.enable = true; }).xdg.configFile;
@@ -65,7 +66,7 @@ let
     "2 weeks"
   ];
 in
-import ./shared-claims.nix { inherit lib observe; }
+import ./shared-claims.nix { inherit lib observe timers; }
 // {
   "the user's direnvrc is left free" = !(filesUnder null) ? "direnv/direnvrc";
   "the shim loads again after the system's nix-direnv" =

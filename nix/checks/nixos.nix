@@ -4,17 +4,13 @@ let
   inherit (pkgs) lib;
   inherit (lib) types;
   package = pkgs.runCommand "nixkeep-stand-in" { } "mkdir $out";
-  nixDirenv = pkgs.runCommand "the-other-library" { } "mkdir $out";
 
   evaluate = import ./evaluate.nix {
     inherit pkgs;
     modules = [
       nixosDirenv
       ../../nixos-module
-      {
-        programs.nixkeep = { inherit package; };
-        programs.direnv.nix-direnv.package = lib.mkDefault nixDirenv;
-      }
+      { programs.nixkeep = { inherit package; }; }
     ];
     stubs = {
       "environment.etc" = types.attrsOf types.anything;
@@ -23,17 +19,8 @@ let
       "systemd.user.timers" = types.attrsOf types.anything;
     };
   };
-  observe = configuration: rec {
-    config = evaluate configuration;
-    packages = config.environment.systemPackages;
-    library = config.environment.etc."direnv/direnvrc".text;
-    loadsNixDirenv = lib.hasInfix nixDirenv.name library;
-  };
+  timers = config: config.systemd.user.timers;
 
-  extended = observe {
-    programs.nixkeep.enable = true;
-    programs.direnv.direnvrcExtra = "my_own_line";
-  };
   units =
     (evaluate {
       programs.nixkeep.enable = true;
@@ -41,10 +28,8 @@ let
       programs.nixkeep.gc.olderThan = "2 weeks";
     }).systemd.user;
 in
-import ./shared-claims.nix { inherit lib observe; }
+import ./system-claims.nix { inherit pkgs evaluate timers; }
 // {
-  "direnvrcExtra runs after the shim" =
-    builtins.match ".*${package.name}.*my_own_line.*" extended.library != null;
   "the timer is started" = units.timers.nixkeep-gc.wantedBy == [ "timers.target" ];
   "the service runs gc with one duration" =
     builtins.match ".*/bin/nixkeep'? '?gc'? '?--older-than'? '2 weeks'" units.services.nixkeep-gc.serviceConfig.ExecStart

@@ -1,4 +1,4 @@
-# Claims about the options that both modules share.
+# Claims about the options that all three modules share.
 { pkgs, nixkeep }:
 let
   inherit (pkgs) lib;
@@ -23,6 +23,8 @@ in
   "the default package is the flake's" = (read { }).package == nixkeep;
   "the default package falls back on the configured Nix" =
     (read { nix.package = other; }).package == nixkeep.override { nix = other; };
+  "the default package does without a Nix that nix-darwin does not manage" =
+    (read { nix.package = throw "`nix.enable` is off"; }).package == nixkeep;
   "an overlay's package is the default" =
     (evaluate (pkgs // { nixkeep = other; }) { }).programs.nixkeep.package == other;
   "one generation is the least" = accepts { generations = 1; } && !accepts { generations = 0; };

@@ -1,6 +1,11 @@
-# Claims that hold for both modules. `observe` turns a configuration into its `config`, its `packages`,
-# the `library` text that direnv will run, and whether it `loadsNixDirenv`.
-{ lib, observe }:
+# Claims that hold for all three modules. `observe` turns a configuration into its `config`, its `packages`,
+# the `library` text that direnv will run, and whether it `loadsNixDirenv`. `timers` picks the scheduled
+# jobs out of a `config`.
+{
+  lib,
+  observe,
+  timers,
+}:
 let
   on = settings: observe { programs.nixkeep = settings // { enable = true; }; };
   plain = on { };
@@ -28,5 +33,7 @@ in
   "background reaches direnv" = has "NIXKEEP_BACKGROUND=1" (on { background = true; });
   "manualReload reaches direnv" = has "nix_direnv_manual_reload" (on { manualReload = true; });
   "generations reaches direnv" = has "NIXKEEP_GENERATIONS=9" (on { generations = 9; });
-  "there is no timer by default" = plain.config.systemd.user.timers == { };
+  "there is no timer by default" = timers plain.config == { };
+  "there is no timer without enable" =
+    timers (observe { programs.nixkeep.gc.automatic = true; }).config == { };
 }

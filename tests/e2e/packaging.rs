@@ -15,7 +15,7 @@ fn with_checkout() -> Sandbox {
     let user = user.with("REPOSITORY", REPOSITORY);
     user.sh(
         "mkdir \"$ROOT/checkout\" && cd \"$REPOSITORY\" && cp -R Cargo.toml flake.nix \
-             flake.lock home-manager nix nixos-module template \"$ROOT/checkout\"",
+             flake.lock darwin-module home-manager nix nixos-module template \"$ROOT/checkout\"",
     )
     .ok();
     user
@@ -78,6 +78,29 @@ fn configure(user: &Sandbox, settings: &str) {
         user.home(".config/direnv/lib/nixkeep.sh"),
         library.as_str().unwrap(),
     );
+}
+
+/// Runs the command that the nix-darwin module gives launchd, for these `environment.variables`.
+/// It drops every generation that it finds.
+fn run_darwin_agent(user: &Sandbox, variables: &str) {
+    let expression = format!(
+        r#"
+        (import ./checkout/darwin-module {{
+          lib.mkIf = condition: value: if condition then value else {{ }};
+          lib.escapeShellArgs = words: toString (map (word: "'${{word}}'") words);
+          config.environment.variables = {{ {variables} }};
+          config.programs.nixkeep = {{
+            enable = true;
+            package = toString ./package;
+            gc = {{ automatic = true; olderThan = "0 seconds"; }};
+          }};
+        }}).config.launchd.agents.nixkeep-gc.command"#
+    );
+    let command = evaluate(user, &expression);
+    user.cd(&user.root)
+        .with("AGENT", command.as_str().unwrap())
+        .sh("env -i HOME=\"$HOME\" /bin/sh -c \"exec $AGENT\"")
+        .ok();
 }
 
 #[test]
@@ -186,4 +209,37 @@ fn the_modules_manual_reload_holds_back_evaluation() {
     configure(&user, "manualReload = true;");
     user.shell_nix("GREETING = \"changed\";");
     assert_eq!(user.load().has("GREETING", "hi").evaluations, 0);
+}
+
+#[test]
+fn the_flake_offers_each_module_under_its_usual_name() {
+    let user = with_checkout();
+    for (output, folder) in [
+        ("nixosModules", "nixos-module"),
+        ("darwinModules", "darwin-module"),
+        ("homeManagerModules", "home-manager"),
+        ("homeModules", "home-manager"),
+    ] {
+        let expression = format!(
+            "let self = (import ./checkout/flake.nix).outputs {{ inherit self; nixpkgs = null; }}; \
+             in map toString self.{output}.default.imports"
+        );
+        let module = user.root.join("checkout").join(folder);
+        assert_eq!(evaluate(&user, &expression), json!([module]));
+    }
+}
+
+#[test]
+fn the_nix_darwin_agent_collects_from_a_moved_state_folder() {
+    let user = with_package(Build::Cross);
+    configure(&user, "");
+    let moved = user.home("my state");
+    user.with("XDG_STATE_HOME", moved.to_str().unwrap())
+        .load()
+        .miss();
+
+    run_darwin_agent(&user, "");
+    assert_eq!(user.generations(), 1);
+    run_darwin_agent(&user, r#"XDG_STATE_HOME = "$HOME/my state";"#);
+    assert_eq!(user.generations(), 0);
 }
