@@ -3,6 +3,7 @@
   package,
   background,
   manualReload,
+  shared,
   generations,
   ...
 }:
@@ -15,3 +16,4 @@ unlessSet "NIXKEEP_GENERATIONS" generations
 + when background (unlessSet "NIXKEEP_BACKGROUND" 1)
 + "source ${package}/share/nix-direnv/direnvrc\n"
 + when manualReload "nix_direnv_manual_reload\n"
++ when shared "nixkeep_shared\n"

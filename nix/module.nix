@@ -34,6 +34,16 @@ in
 
     manualReload = mkEnableOption "manual mode, in which only `nixkeep reload` evaluates";
 
+    shared = mkOption {
+      type = types.bool;
+      default = false;
+      example = true;
+      description = ''
+        Whether to ask the configured substituters for a shell from `nixkeep publish` before evaluating.
+        A lookup tells every substituter a hash. `NIXKEEP_SHARED` overrides it.
+      '';
+    };
+
     generations = mkOption {
       type = types.ints.positive;
       default = 5;

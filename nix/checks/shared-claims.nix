@@ -32,6 +32,8 @@ in
   "no mode is on by default" = !has "BACKGROUND" plain && !has "manual_reload" plain;
   "background reaches direnv" = has "NIXKEEP_BACKGROUND=1" (on { background = true; });
   "manualReload reaches direnv" = has "nix_direnv_manual_reload" (on { manualReload = true; });
+  "no substituter is asked by default" = !has "nixkeep_shared" plain;
+  "shared reaches direnv" = has "nixkeep_shared" (on { shared = true; });
   "generations reaches direnv" = has "NIXKEEP_GENERATIONS=9" (on { generations = 9; });
   "there is no timer by default" = timers plain.config == { };
   "there is no timer without enable" =

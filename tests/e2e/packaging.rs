@@ -71,7 +71,8 @@ fn evaluate(user: &Sandbox, expression: &str) -> Value {
 fn configure(user: &Sandbox, settings: &str) {
     let expression = format!(
         "import ./checkout/nix/direnv-library.nix ({{ package = toString ./package; \
-         background = false; manualReload = false; generations = 5; }} // {{ {settings} }})"
+         background = false; manualReload = false; shared = false; generations = 5; }} \
+         // {{ {settings} }})"
     );
     let library = evaluate(user, &expression);
     user.write(
@@ -209,6 +210,22 @@ fn the_modules_manual_reload_holds_back_evaluation() {
     configure(&user, "manualReload = true;");
     user.shell_nix("GREETING = \"changed\";");
     assert_eq!(user.load().has("GREETING", "hi").evaluations, 0);
+}
+
+#[test]
+fn the_modules_turn_sharing_on_only_when_asked() {
+    let user = with_checkout();
+    // A shim that only tells whether the function was called.
+    user.write(
+        user.root.join("package/share/nix-direnv/direnvrc"),
+        "nixkeep_shared() { export SHARING=on; }",
+    );
+    user.envrc("export LOADED=yes");
+
+    configure(&user, "");
+    user.load().has("LOADED", "yes").lacks("SHARING");
+    configure(&user, "shared = true;");
+    user.load().has("SHARING", "on");
 }
 
 #[test]
