@@ -100,7 +100,7 @@ fn run_darwin_agent(user: &Sandbox, variables: &str) {
     let command = evaluate(user, &expression);
     user.cd(&user.root)
         .with("AGENT", command.as_str().unwrap())
-        .sh("env -i HOME=\"$HOME\" /bin/sh -c \"exec $AGENT\"")
+        .sh("/bin/sh -c \"exec $AGENT\"")
         .ok();
 }
 
