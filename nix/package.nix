@@ -21,6 +21,8 @@ rustPlatform.buildRustPackage {
       [
         ../Cargo.toml
         ../Cargo.lock
+        # Cargo runs a build script that `include` does not name.
+        (lib.fileset.maybeMissing ../build.rs)
       ]
       ++ map (entry: lib.fileset.maybeMissing (../. + entry)) crate.include
     );

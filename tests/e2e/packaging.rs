@@ -2,6 +2,7 @@
 //! What needs the module system or a real package set is in `nix/checks`.
 
 use std::fs;
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
@@ -142,6 +143,36 @@ fn the_lock_file_pins_the_input_that_the_flake_names() {
 
     let inputs = evaluate(&user, "(import ./checkout/flake.nix).inputs");
     assert_eq!(inputs, json!({ "nixpkgs": { "url": url } }));
+}
+
+#[test]
+fn the_packages_source_has_all_that_cargo_compiles() {
+    let user = with_checkout();
+    let checkout = user.root.join("checkout");
+    // This stand-in for `lib.fileset` gives the list of selected files and folders.
+    let selection = evaluate(
+        &user,
+        "import ./checkout/nix/package.nix {
+           lib.fileset = {
+             toSource = source: source.fileset;
+             unions = map toString;
+             maybeMissing = path: path;
+           };
+           rustPlatform.buildRustPackage = attrs: attrs.src;
+           stdenv = null;
+           nix = null;
+         }",
+    );
+    let selection: Vec<PathBuf> = serde_json::from_value(selection).unwrap();
+    let is_selected = |file: &str| {
+        let file = checkout.join(file);
+        selection.iter().any(|path| file.starts_with(path))
+    };
+
+    for file in ["build.rs", "src/lib.rs", "src/any/file.nix", "direnvrc"] {
+        assert!(is_selected(file), "{file} is left out");
+    }
+    assert!(!is_selected("docs/nix.md"));
 }
 
 #[test]
