@@ -2,6 +2,7 @@
 //! What needs the module system or a real package set is in `nix/checks`.
 
 use std::fs;
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
@@ -15,7 +16,7 @@ fn with_checkout() -> Sandbox {
     let user = user.with("REPOSITORY", REPOSITORY);
     user.sh(
         "mkdir \"$ROOT/checkout\" && cd \"$REPOSITORY\" && cp -R Cargo.toml flake.nix \
-             flake.lock home-manager nix nixos-module template \"$ROOT/checkout\"",
+             flake.lock darwin-module home-manager nix nixos-module template \"$ROOT/checkout\"",
     )
     .ok();
     user
@@ -71,13 +72,37 @@ fn evaluate(user: &Sandbox, expression: &str) -> Value {
 fn configure(user: &Sandbox, settings: &str) {
     let expression = format!(
         "import ./checkout/nix/direnv-library.nix ({{ package = toString ./package; \
-         background = false; manualReload = false; generations = 5; }} // {{ {settings} }})"
+         background = false; manualReload = false; shared = false; generations = 5; }} \
+         // {{ {settings} }})"
     );
     let library = evaluate(user, &expression);
     user.write(
         user.home(".config/direnv/lib/nixkeep.sh"),
         library.as_str().unwrap(),
     );
+}
+
+/// Runs the command that the nix-darwin module gives launchd, for these `environment.variables`.
+/// It drops every generation that it finds.
+fn run_darwin_agent(user: &Sandbox, variables: &str) {
+    let expression = format!(
+        r#"
+        (import ./checkout/darwin-module {{
+          lib.mkIf = condition: value: if condition then value else {{ }};
+          lib.escapeShellArgs = words: toString (map (word: "'${{word}}'") words);
+          config.environment.variables = {{ {variables} }};
+          config.programs.nixkeep = {{
+            enable = true;
+            package = toString ./package;
+            gc = {{ automatic = true; olderThan = "0 seconds"; }};
+          }};
+        }}).config.launchd.agents.nixkeep-gc.command"#
+    );
+    let command = evaluate(user, &expression);
+    user.cd(&user.root)
+        .with("AGENT", command.as_str().unwrap())
+        .sh("/bin/sh -c \"exec $AGENT\"")
+        .ok();
 }
 
 #[test]
@@ -118,6 +143,36 @@ fn the_lock_file_pins_the_input_that_the_flake_names() {
 
     let inputs = evaluate(&user, "(import ./checkout/flake.nix).inputs");
     assert_eq!(inputs, json!({ "nixpkgs": { "url": url } }));
+}
+
+#[test]
+fn the_packages_source_has_all_that_cargo_compiles() {
+    let user = with_checkout();
+    let checkout = user.root.join("checkout");
+    // This stand-in for `lib.fileset` gives the list of selected files and folders.
+    let selection = evaluate(
+        &user,
+        "import ./checkout/nix/package.nix {
+           lib.fileset = {
+             toSource = source: source.fileset;
+             unions = map toString;
+             maybeMissing = path: path;
+           };
+           rustPlatform.buildRustPackage = attrs: attrs.src;
+           stdenv = null;
+           nix = null;
+         }",
+    );
+    let selection: Vec<PathBuf> = serde_json::from_value(selection).unwrap();
+    let is_selected = |file: &str| {
+        let file = checkout.join(file);
+        selection.iter().any(|path| file.starts_with(path))
+    };
+
+    for file in ["build.rs", "src/lib.rs", "src/any/file.nix", "direnvrc"] {
+        assert!(is_selected(file), "{file} is left out");
+    }
+    assert!(!is_selected("docs/nix.md"));
 }
 
 #[test]
@@ -186,4 +241,53 @@ fn the_modules_manual_reload_holds_back_evaluation() {
     configure(&user, "manualReload = true;");
     user.shell_nix("GREETING = \"changed\";");
     assert_eq!(user.load().has("GREETING", "hi").evaluations, 0);
+}
+
+#[test]
+fn the_modules_turn_sharing_on_only_when_asked() {
+    let user = with_checkout();
+    // A shim that only tells whether the function was called.
+    user.write(
+        user.root.join("package/share/nix-direnv/direnvrc"),
+        "nixkeep_shared() { export SHARING=on; }",
+    );
+    user.envrc("export LOADED=yes");
+
+    configure(&user, "");
+    user.load().has("LOADED", "yes").lacks("SHARING");
+    configure(&user, "shared = true;");
+    user.load().has("SHARING", "on");
+}
+
+#[test]
+fn the_flake_offers_each_module_under_its_usual_name() {
+    let user = with_checkout();
+    for (output, folder) in [
+        ("nixosModules", "nixos-module"),
+        ("darwinModules", "darwin-module"),
+        ("homeManagerModules", "home-manager"),
+        ("homeModules", "home-manager"),
+    ] {
+        let expression = format!(
+            "let self = (import ./checkout/flake.nix).outputs {{ inherit self; nixpkgs = null; }}; \
+             in map toString self.{output}.default.imports"
+        );
+        let module = user.root.join("checkout").join(folder);
+        assert_eq!(evaluate(&user, &expression), json!([module]));
+    }
+}
+
+#[test]
+fn the_nix_darwin_agent_collects_from_a_moved_state_folder() {
+    let user = with_package(Build::Cross);
+    configure(&user, "");
+    let moved = user.home("my state");
+    user.with("XDG_STATE_HOME", moved.to_str().unwrap())
+        .load()
+        .miss();
+
+    run_darwin_agent(&user, "");
+    assert_eq!(user.generations(), 1);
+    run_darwin_agent(&user, r#"XDG_STATE_HOME = "$HOME/my state";"#);
+    assert_eq!(user.generations(), 0);
 }
