@@ -3,7 +3,7 @@
   package,
   background,
   manualReload,
-  shared,
+  shared ? false,
   generations,
   ...
 }:

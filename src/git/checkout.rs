@@ -163,14 +163,11 @@ impl Checkout {
         Some(!changes.is_empty())
     }
 
-    /// When HEAD was committed, in seconds since 1970.
-    pub fn commit_time(&self) -> Option<i64> {
-        let args = ["log", "-1", "--no-show-signature", "--format=%ct"];
-        command::text(&self.root, &args)?.parse().ok()
-    }
-
-    pub fn commit_count(&self) -> Option<String> {
-        command::text(&self.root, &["rev-list", "--count", "HEAD"])
+    /// Whether `submodule` has uncommitted edits, or is at another commit than this checkout has recorded.
+    pub fn has_changes_in(&self, submodule: &Self) -> bool {
+        let path = submodule.root.to_string_lossy();
+        let args = ["status", "--porcelain", "--untracked-files=no", "--", &path];
+        command::output(&self.root, &args).is_some_and(|changes| !changes.is_empty())
     }
 }
 

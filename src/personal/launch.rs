@@ -136,8 +136,8 @@ pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
         log::raw(format!("nixkeep: {name}: command not found"));
         return Ok(ExitCode::from(NOT_FOUND));
     };
-    // The shim exports this to `use flake` and `use nix`, whose git and nix must fetch no secret.
-    let is_inside_use = std::env::var_os("_nixkeep_layout").is_some();
+    // The git and nix that `use flake` and `use nix` start must fetch no secret.
+    let is_inside_use = crate::direnv::shim().layout.is_some();
     if !is_inside_use {
         for var in &definitions.vars {
             if var.programs.contains(name) {

@@ -10,7 +10,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use memchr::memmem::Finder;
 
-use super::{Script, is_variable_name};
+use super::script::{Script, is_variable_name};
 use crate::nix::{Environment, StorePath, Variable};
 
 /// What Nix's script leaves out.

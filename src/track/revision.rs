@@ -40,17 +40,21 @@ pub fn track(observation: &Observation, collector: &mut Collector) {
     track_dirty_submodules(observation, collector);
 }
 
-/// Some versions of Nix see an edit in a submodule only once it is committed there.
+/// Some versions of Nix see a change in a submodule only once it is committed, there or above it.
 fn track_dirty_submodules(observation: &Observation, collector: &mut Collector) {
     let origins = collector.origins;
-    let repos = origins.trees.iter().filter_map(|tree| tree.repo.as_deref());
-    let checkouts = repos.filter_map(Checkout::at);
-    for submodule in checkouts.flat_map(|it| it.with_submodules().into_iter().skip(1)) {
+    let is_used = |submodule: &Checkout| {
         let accesses = observation.reports.iter().filter_map(Report::access);
         let mut places = accesses.flat_map(|access| origins.of_path(&access.path));
-        let is_used = places.any(|place| place.path.starts_with(&submodule.root));
-        if is_used && submodule.is_dirty() == Some(true) {
-            collector.add(head_of(&submodule.root));
+        places.any(|place| place.repo.is_some() && place.path.starts_with(&submodule.root))
+    };
+    let repos = origins.trees.iter().filter_map(|tree| tree.repo.as_deref());
+    for checkout in repos.filter_map(Checkout::at) {
+        for submodule in checkout.with_submodules().iter().skip(1) {
+            if is_used(submodule) && checkout.has_changes_in(submodule) {
+                collector.add(head_of(&submodule.root));
+                collector.add(head_of(&checkout.root));
+            }
         }
     }
 }

@@ -38,13 +38,6 @@ pub fn physical(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| normalize(path))
 }
 
-/// What Nix makes of `base + text`.
-pub fn append(base: &Path, text: &str) -> PathBuf {
-    let mut path = base.as_os_str().to_owned();
-    path.push(text);
-    normalize(Path::new(&path))
-}
-
 /// The way from the folder `from` to `to`. Both are absolute and normal.
 pub fn relative(from: &Path, to: &Path) -> PathBuf {
     let shared = from
