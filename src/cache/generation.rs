@@ -135,7 +135,12 @@ impl Generation {
     /// Makes this the most recently used generation. `latest_use` is of any generation in the slot.
     pub fn mark_used(&mut self, latest_use: Option<Time>) {
         let result = files::set_mtime(&self.dir.manifest_file(), use_after(latest_use));
-        result.best_effort("note the use of a generation");
+        let result = result.or_else(|_| self.dir.mark_used_by_other());
+        if result.is_err() {
+            // In a generation of format 1 there is no file for others to touch, but this is ours once written.
+            self.save(use_after(latest_use))
+                .best_effort("note the use of a generation");
+        }
     }
 
     /// Stores the manifest, and makes this the most recently used generation.

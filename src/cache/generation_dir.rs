@@ -2,7 +2,8 @@
 
 use std::fs;
 use std::io;
-use std::path::PathBuf;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
 
 use super::lock::Lock;
 use super::manifest::Manifest;
@@ -10,13 +11,16 @@ use super::sealed::Opened;
 use super::slot::Slot;
 use crate::nix::StorePath;
 use crate::util::files::{self, TEMP_PREFIX};
-use crate::util::{self, Time};
+use crate::util::{self, BestEffort, Time};
 
 const PREFIX: &str = "gen-";
 pub(super) const ROOT: &str = "root";
 const MANIFEST: &str = "manifest.json";
 /// Marks a generation that a forced evaluation of the same inputs has replaced.
 const SUPERSEDED: &str = "superseded";
+
+/// Only its owner can set the manifest's mtime. Anyone may touch this file.
+const USED_BY_OTHERS: &str = "used";
 
 #[derive(Clone)]
 pub struct GenerationDir {
@@ -62,7 +66,7 @@ impl Slot {
 }
 
 impl GenerationDir {
-    fn find(slot: &Slot, path: &std::path::Path) -> Option<Self> {
+    fn find(slot: &Slot, path: &Path) -> Option<Self> {
         if !files::is_real_dir(path) {
             return None;
         }
@@ -78,6 +82,7 @@ impl GenerationDir {
         let now = util::now();
         let path = slot.dir.join(format!("{PREFIX}{now}"));
         fs::create_dir(&path)?;
+        create_mark_for_others(&path).best_effort("let other users note their use");
         Ok(Self {
             slot: slot.clone(),
             path,
@@ -91,6 +96,19 @@ impl GenerationDir {
 
     pub(super) fn read_manifest(&self) -> Opened<Manifest> {
         self.slot.read(&self.manifest_file())
+    }
+
+    /// The last use by any user. `last_used` may lack those who did not write the generation.
+    pub fn last_used_by_anyone(&self) -> Time {
+        let mark = fs::symlink_metadata(self.path.join(USED_BY_OTHERS));
+        let by_others = mark.map(|meta| files::mtime(&meta));
+        self.last_used.max(by_others.unwrap_or(self.last_used))
+    }
+
+    /// Notes a use, for a user who may not change the manifest's times at will.
+    pub(super) fn mark_used_by_other(&self) -> io::Result<()> {
+        files::touch(&self.manifest_file())
+            .or_else(|_| files::touch(&self.path.join(USED_BY_OTHERS)))
     }
 
     pub fn is_newer_format(&self) -> bool {
@@ -129,4 +147,10 @@ impl GenerationDir {
         files::remove(&self.manifest_file())?;
         fs::remove_dir_all(&self.path)
     }
+}
+
+fn create_mark_for_others(generation: &Path) -> io::Result<()> {
+    let file = files::open_own(&generation.join(USED_BY_OTHERS))?;
+    file.set_permissions(fs::Permissions::from_mode(0o666))?;
+    file.set_modified(std::time::UNIX_EPOCH)
 }

@@ -71,7 +71,7 @@ impl Slot {
     /// Removes the folders of evaluations that were killed.
     pub(super) fn clear_scratch(&self, _: &Lock) {
         let prefix = self.scratch_prefix();
-        let user = rustix::process::geteuid().as_raw();
+        let user = crate::user::own_id();
         for entry in parents().flat_map(fs::read_dir).flatten().flatten() {
             let is_scratch = entry.file_name().to_string_lossy().starts_with(&prefix);
             if is_scratch && entry.metadata().is_ok_and(|meta| meta.uid() == user) {

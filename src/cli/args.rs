@@ -7,7 +7,7 @@ use clap_complete::Shell;
 
 use super::{module, var};
 
-/// Fast, never-stale `use flake` and `use nix` for direnv
+/// Fast, cached `use flake` and `use nix` for direnv
 ///
 /// direnv calls nixkeep when it loads a project. These commands show and steer the cache; those about
 /// a project work from any of its subfolders.
@@ -120,7 +120,10 @@ pub enum Command {
   nixkeep completions bash >~/.local/share/bash-completion/completions/nixkeep
   nixkeep completions zsh >~/.zfunc/_nixkeep
   nixkeep completions fish >~/.config/fish/completions/nixkeep.fish")]
-    Completions { shell: Shell },
+    Completions {
+        /// The shell to print them for
+        shell: Shell,
+    },
     /// Print the man page
     #[command(after_help = "Example:\n  nixkeep man >~/.local/share/man/man1/nixkeep.1")]
     Man,

@@ -47,8 +47,8 @@ impl Sweep {
         let dropped_before = self.dropped.len();
         for stored in slot.generations() {
             let roots = stored.linked();
-            let is_due =
-                (is_deleted || stored.last_used <= self.cutoff) && !stored.is_newer_format();
+            let is_due = (is_deleted || stored.last_used_by_anyone() <= self.cutoff)
+                && !stored.is_newer_format();
             if is_due
                 && (self.is_dry
                     || lock
@@ -57,7 +57,7 @@ impl Sweep {
             {
                 self.dropped.push(Dropped {
                     project: record.project.clone(),
-                    last_used: stored.last_used,
+                    last_used: stored.last_used_by_anyone(),
                     is_deleted,
                     roots,
                 });

@@ -20,7 +20,7 @@ pub fn shim() -> Result<Vec<u8>> {
         .split_once(&format!("\n{BINARY_VARIABLE}=\n"))
         .context("the shim has no place for the binary")?;
     let mut script = Script::default();
-    let binary = std::env::current_exe().context("cannot find the nixkeep binary")?;
+    let binary = crate::util::process::nixkeep_binary()?;
     Ok(script
         .code(before)
         .code("\n")
@@ -59,6 +59,7 @@ fn is_installed(file: &Path) -> Result<bool> {
 
 pub fn install() -> Result<()> {
     let (file, shim) = (place()?, shim()?);
+    crate::user::refuse_foreign_home(&file)?;
     is_installed(&file)?;
     let dir = file.parent().unwrap_or(&file);
     let written = fs::create_dir_all(dir).and_then(|()| files::replace(&file, dir, &shim, None));

@@ -31,7 +31,10 @@ pub fn run(format: Format) -> Result<()> {
     }
     let nix = Nix::find().ok();
     let describe = |(dir, stored): (PathBuf, Vec<GenerationDir>)| {
-        let last_used = stored.iter().map(|stored| stored.last_used).max()?;
+        let last_used = stored
+            .iter()
+            .map(GenerationDir::last_used_by_anyone)
+            .max()?;
         let bytes = nix.as_ref().and_then(|nix| {
             nix.closure_size(stored.iter().flat_map(GenerationDir::linked))
                 .ok()

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 
 use super::{exit_code, project};
-use crate::load::State;
+use crate::load::{Report, State};
 use crate::user;
 
 pub fn run() -> Result<ExitCode> {
@@ -23,9 +23,7 @@ pub fn run_for_loaded() -> Result<ExitCode> {
 }
 
 fn reload(dir: &Path) -> Result<ExitCode> {
-    Ok(exit_code(
-        project::reload(dir)?
-            .iter()
-            .all(|report| report.state != State::Failed),
-    ))
+    let reports = project::reload(dir)?;
+    let has_failed = |report: &Report| report.state == State::Failed || report.is_unstored;
+    Ok(exit_code(!reports.iter().any(has_failed)))
 }

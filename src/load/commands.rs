@@ -27,7 +27,7 @@ pub fn put_on_path(script: &mut Script) {
 
 /// The folder of links. It is in the user's state, where no cloned repository can add a program.
 fn folder() -> Result<PathBuf> {
-    let binary = std::env::current_exe()?;
+    let binary = crate::util::process::nixkeep_binary()?;
     let name = format!("bin/{}", Digest::of_path(&binary).short());
     let is_linked = |link: &Path| fs::read_link(link).is_ok_and(|target| target == binary);
     let is_ready = |dir: &PathBuf| NAMES.iter().all(|name| is_linked(&dir.join(name)));

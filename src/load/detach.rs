@@ -11,7 +11,8 @@ pub fn spawn(
     args: impl IntoIterator<Item = impl AsRef<OsStr>>,
     input: Stdio,
 ) -> io::Result<Child> {
-    let mut command = Command::new(std::env::current_exe()?);
+    let mut command =
+        Command::new(crate::util::process::nixkeep_binary().map_err(io::Error::other)?);
     command.args(["hook", verb]).args(args);
     command
         .stdin(input)

@@ -10,6 +10,7 @@ use crate::direnv::{self, watches::Watches};
 use crate::git::Checkout;
 use crate::inputs::{Declared, EntryFiles, Reader};
 use crate::request::{self, Project, Request};
+use crate::user;
 use crate::util::paths::{self, Resolver};
 use crate::util::{BestEffort, Digest};
 
@@ -38,7 +39,10 @@ impl UseLine {
         }
 
         let layout = dir.join(shim.layout.as_deref().unwrap_or(Path::new(".direnv")));
-        let layout = resolver.resolve(&layout).path;
+        let mut layout = resolver.resolve(&layout).path;
+        if user::is_in_foreign_home(&layout) {
+            layout = user::writable_state_dir(&format!("layouts/{}", Digest::of_path(&layout)))?;
+        }
         let id = request.id(&dir);
         let slot = Slot::new(&layout, &dir, request.kind(), id);
 

@@ -7,8 +7,8 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result};
 
 use super::store::StorePath;
-use crate::direnv;
 use crate::util::{self, debug};
+use crate::{direnv, user};
 
 pub struct Nix(PathBuf);
 
@@ -44,6 +44,12 @@ impl Nix {
     fn program(path: &Path) -> Command {
         let mut command = Command::new(path);
         command.stdin(Stdio::null());
+        // Nix keeps its downloads there.
+        if user::cache_home().is_some_and(|dir| user::is_foreign_base_dir(&dir))
+            && let Ok(spare) = user::writable_state_dir("cache")
+        {
+            command.env("XDG_CACHE_HOME", spare);
+        }
         command
     }
 

@@ -119,6 +119,7 @@ impl Modules {
 
     /// Makes `bytes` the module's only file.
     pub fn store(&self, name: &Name, form: Form, bytes: &[u8]) -> Result<()> {
+        user::refuse_foreign_home(&self.dir)?;
         let created = DirBuilder::new()
             .recursive(true)
             .mode(0o700)

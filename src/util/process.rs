@@ -33,9 +33,10 @@ pub fn find_program(name: &str) -> Option<PathBuf> {
         .find(runs)
 }
 
-/// The path of this very binary.
+/// The path of this very binary. macOS would give the link that it was started through.
 pub fn nixkeep_binary() -> Result<PathBuf> {
-    std::env::current_exe().context("cannot find the nixkeep binary")
+    let named = std::env::current_exe().context("cannot find the nixkeep binary")?;
+    Ok(named.canonicalize().unwrap_or(named))
 }
 
 /// Runs `command` to its end, and collects the streams that it does not redirect.

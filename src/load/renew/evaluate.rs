@@ -16,7 +16,7 @@ use crate::load::use_line::UseLine;
 use crate::nix::{Environment, LogStyle, Progress};
 use crate::shell::Diff;
 use crate::util::debug::timed;
-use crate::util::{self};
+use crate::{user, util};
 
 /// Without the `lock`, the user still gets a shell.
 pub fn evaluate(
@@ -117,9 +117,14 @@ fn report_not_stored(
     error: &anyhow::Error,
     progress: &mut Progress,
 ) {
-    let place = line.project.show(line.slot.cache());
+    let slot = &line.slot;
+    let place = line.project.show(slot.cache());
+    let cause = match user::explain_ownership([slot.layout(), slot.cache(), &slot.dir]) {
+        Some((problem, fix)) => format!("{problem}: {fix}"),
+        None => format!("{error:#}"),
+    };
     progress.complain(&format!(
-        "cannot store the shell in {place}, so the next load evaluates again: {error:#}"
+        "cannot store the shell in {place}, so the next load evaluates again: {cause}"
     ));
     // Nobody has seen a worker's message.
     if caller == Caller::Worker {

@@ -40,7 +40,7 @@ fn remove(dir: &GenerationDir, lock: &Lock) {
 }
 
 fn is_old(dir: &GenerationDir) -> bool {
-    util::now().saturating_sub(dir.last_used) > RETIRED_AGE
+    util::now().saturating_sub(dir.last_used_by_anyone()) > RETIRED_AGE
 }
 
 /// Makes room for `new`.
