@@ -1,5 +1,5 @@
 {
-  description = "Fast, never-stale `use flake` and `use nix` for direnv";
+  description = "Fast, cached `use flake` and `use nix` for direnv";
 
   inputs.nixpkgs.url = "github:NixOS/nixpkgs/nixpkgs-unstable";
 
