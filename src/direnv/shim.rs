@@ -10,6 +10,8 @@ use crate::util::{self, Time, variable};
 
 /// Ends each folder in `_nixkeep_sources`.
 const SEPARATOR: char = '\x1f';
+/// File times come from a clock that lags by about this. direnv takes longer than that to start.
+const CLOCK_LAG: Time = util::SECOND / 250;
 
 /// What `nixkeep reload` and its like ask of a load.
 #[derive(Clone, Copy)]
@@ -26,6 +28,10 @@ pub struct Shim {
     pub wants_background: bool,
     pub wants_manual: bool,
     pub allows_fallback: bool,
+    /// When direnv sourced the shim, which is before it ran the `.envrc`.
+    started: Option<Time>,
+    /// The direnv program that is running the `.envrc`.
+    pub direnv: Option<PathBuf>,
     /// The folders that `nixkeep_source` has named.
     pub source_dirs: Vec<PathBuf>,
     /// direnv's "using …" line, if the shim has left that to the binary.
@@ -54,6 +60,16 @@ fn is_set(name: &str) -> bool {
     variable(name).is_some()
 }
 
+fn has_value(name: &str, wanted: &str) -> bool {
+    variable(name).is_some_and(|value| value == wanted)
+}
+
+/// Bash gives seconds and microseconds, with the locale's decimal mark between them.
+fn started() -> Option<Time> {
+    let digits = variable("_nixkeep_started")?.replace(['.', ','], "");
+    digits.parse::<Time>().ok()?.checked_mul(1000)
+}
+
 fn path(name: &str) -> Option<PathBuf> {
     let value = std::env::var_os(name)?;
     if value.is_empty() {
@@ -80,14 +96,24 @@ fn force() -> Option<Force> {
 }
 
 impl Shim {
+    /// Whether a file that changed at `ctime` was written by the running `.envrc`, and not by the user.
+    pub fn has_written_at(&self, ctime: Time) -> bool {
+        self.started
+            .is_some_and(|started| (started - CLOCK_LAG..=util::now()).contains(&ctime))
+    }
+
     fn read() -> Self {
         let sources = variable("_nixkeep_sources").unwrap_or_default();
         let line_number = variable("_nixkeep_number").and_then(|it| it.parse().ok());
         Self {
             layout: path("_nixkeep_layout"),
             wants_background: switch("NIXKEEP_BACKGROUND", "_nixkeep_background"),
-            wants_manual: is_set("_nixkeep_manual"),
-            allows_fallback: !is_set("_nixkeep_no_fallback"),
+            // The shim of the first release has names of its own for these two.
+            wants_manual: has_value("_nix_direnv_manual_reload", "1") || is_set("_nixkeep_manual"),
+            allows_fallback: !has_value("_nix_direnv_allow_fallback", "0")
+                && !is_set("_nixkeep_no_fallback"),
+            started: started(),
+            direnv: path("_nixkeep_direnv"),
             source_dirs: sources
                 .split_terminator(SEPARATOR)
                 .map(PathBuf::from)

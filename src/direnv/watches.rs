@@ -1,4 +1,4 @@
-//! DIRENV_WATCHES: the files whose change makes an open shell reload. It is JSON, zlib, URL-safe base64.
+//! DIRENV_WATCHES: the files whose change makes an open shell reload.
 
 use std::collections::HashSet;
 use std::fs;
@@ -7,11 +7,11 @@ use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE;
 use serde::{Deserialize, Serialize};
 
+use super::packing;
 use super::shim::shim;
+use crate::util::paths;
 
 /// The most that we let the variable grow to. The kernel refuses one of 128 KB, and direnv stores a
 /// second copy in DIRENV_DIFF.
@@ -96,15 +96,13 @@ impl Watches {
     }
 
     fn decode(encoded: &str, own: &str) -> Option<Self> {
-        let packed = URL_SAFE.decode(encoded.trim()).ok()?;
-        let json = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit(&packed, 64 << 20);
         let range = |text: &str| {
             let (start, end) = text.split_once('-')?;
             Some(start.parse().ok()?..end.parse().ok()?)
         };
         let own = own.split(',').filter_map(range).collect();
         Some(Self {
-            list: serde_json::from_slice(&json.ok()?).ok()?,
+            list: packing::unpack(encoded)?,
             own,
             encoded: None,
         })
@@ -118,9 +116,7 @@ impl Watches {
 
     /// Like `encoded`, but does the work each time.
     pub fn encode(&self) -> String {
-        let json = serde_json::to_vec(&self.list).unwrap_or_default();
-        // direnv's time to print a variable grows with the square of its length.
-        URL_SAFE.encode(miniz_oxide::deflate::compress_to_vec_zlib(&json, 6))
+        packing::pack(&self.list)
     }
 
     /// The value of `_nixkeep_own_watches`.
@@ -154,6 +150,20 @@ impl Watches {
             .iter_mut()
             .enumerate()
             .filter(|(position, _)| Self::is_own(&self.own, *position))
+    }
+
+    /// Brings the watches on `file` up to date, under whichever name they have it.
+    pub fn look_again(&mut self, file: &Path) {
+        for watch in &mut self.list {
+            let path = Path::new(&watch.path);
+            if path.file_name() == file.file_name()
+                && paths::physical(path) == paths::physical(file)
+                && let Some(new) = Watch::of(path)
+            {
+                *watch = new;
+                self.encoded = None;
+            }
+        }
     }
 
     /// Adds as many of `watches` as fit, from the front. Returns whether all did.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::cache::Manifest;
 use crate::inputs::Inputs;
 use crate::nix::StorePath;
+use crate::util::Time;
 
 /// The values of NIXKEEP_STATE. With several `use` lines, the last in this order wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -81,6 +82,8 @@ impl Verdict {
 }
 
 pub struct Shell {
+    /// When its evaluation began.
+    pub built: Time,
     pub environment: StorePath,
     pub redirects: Vec<(String, String)>,
 }
@@ -112,6 +115,7 @@ impl Outcome {
         if let Some(manifest) = manifest {
             outcome.watched.inputs.push(manifest.inputs);
             outcome.shell = Some(Shell {
+                built: manifest.built,
                 environment: manifest.environment,
                 redirects: manifest.redirects,
             });

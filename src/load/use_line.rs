@@ -12,7 +12,7 @@ use crate::inputs::{Declared, EntryFiles, Reader};
 use crate::request::{self, Project, Request};
 use crate::user;
 use crate::util::paths::{self, Resolver};
-use crate::util::{BestEffort, Digest};
+use crate::util::{BestEffort, Digest, files};
 
 pub struct UseLine {
     /// What follows `use`.
@@ -75,7 +75,11 @@ impl UseLine {
     /// The first entry file that the user has touched since `before` was read.
     pub fn touched_file(&self, now: &EntryFiles, before: &EntryFiles) -> Option<PathBuf> {
         let touched = now.touched_since(before, &self.project.root);
-        touched.into_iter().next()
+        let is_by_envrc = |file: &PathBuf| {
+            let meta = file.metadata();
+            meta.is_ok_and(|meta| direnv::shim().has_written_at(files::ctime(&meta)))
+        };
+        touched.into_iter().find(|file| !is_by_envrc(file))
     }
 
     /// The same for this request in every worktree of a repository, if they can share generations.

@@ -10,8 +10,8 @@ use miniz_oxide::{deflate, inflate};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub const COMPRESSION_LEVEL: u8 = 6;
-pub const MAX_JSON_BYTES: usize = 16 << 20;
+const COMPRESSION_LEVEL: u8 = 6;
+const MAX_JSON_BYTES: usize = 16 << 20;
 
 pub fn pack(version: u32, value: &impl Serialize) -> Result<String> {
     let json = serde_json::to_vec(value)?;

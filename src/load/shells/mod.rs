@@ -2,6 +2,7 @@
 
 mod guard;
 mod plan;
+mod rewrites;
 mod settle;
 mod watch;
 

@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use super::guard;
 use super::plan::{Chosen, Plan};
+use super::{guard, rewrites};
 use crate::direnv::watches::{MAX_ADDED, Watch, Watches};
 use crate::direnv::{self, log};
 use crate::inputs::Inputs;
@@ -54,6 +54,7 @@ pub fn add_watches(
     };
     let is_whole = watches.add(all_needed);
     watches.add(spare);
+    rewrites::undo(&mut watches, outcome, &line.project.root);
     if (is_cut || !is_whole) && outcome.verdict.has_made_shell() {
         log::status(
             "this shell has more inputs than direnv can watch: a change to some of them is noticed on entering \

@@ -7,10 +7,11 @@ use std::os::unix::ffi::OsStrExt;
 use anyhow::Result;
 
 use super::change::{Change, Kind};
-use super::project::{self, Project};
+use super::project;
 use super::state::{self, Module, State};
 use super::upkeep;
 use super::variables::{Variables, differing, set};
+use crate::direnv::{DIFF_VARIABLE, LoadedProject};
 use crate::personal::definitions::{self, Definitions};
 use crate::personal::modules::{Form, Modules};
 use crate::personal::packed::Text;
@@ -20,7 +21,7 @@ pub struct Environment {
     at_start: Variables,
     in_shell: Variables,
     outside_project: Variables,
-    project: Option<Project>,
+    project: Option<LoadedProject>,
 }
 
 impl Environment {
@@ -32,7 +33,7 @@ impl Environment {
                 Text::new(value.as_bytes()),
             );
         }
-        let project = Project::current();
+        let project = LoadedProject::current();
         let mut in_shell = at_start.clone();
         let mut outside_project = at_start.clone();
         if let Some(project) = &project {
@@ -48,12 +49,12 @@ impl Environment {
         }
     }
 
-    pub fn project(&self) -> Option<&Project> {
+    pub fn project(&self) -> Option<&LoadedProject> {
         self.project.as_ref()
     }
 
     /// The loaded project, if it has changed `variable`.
-    fn project_with(&self, variable: &str) -> Option<&Project> {
+    fn project_with(&self, variable: &str) -> Option<&LoadedProject> {
         self.project()
             .filter(|project| project.has_changed(variable))
     }
@@ -110,7 +111,7 @@ impl Environment {
                 || module.definitions.conflicts_with(&definitions)
         };
         if gone.iter().any(is_missed) {
-            let watches = project::outdated_watches()?;
+            let watches = project::outdated_watches();
             self.in_shell
                 .insert(project::WATCHES_VARIABLE.into(), watches);
         }
@@ -128,8 +129,7 @@ impl Environment {
         if let Some(project) = &self.project {
             let updated = project.with_outside(&self.outside_project);
             if updated != *project {
-                self.in_shell
-                    .insert(project::DIFF_VARIABLE.into(), updated.encode()?);
+                self.in_shell.insert(DIFF_VARIABLE.into(), updated.encode());
             }
         }
         let mut updates = BTreeMap::new();

@@ -1,4 +1,4 @@
-//! The project that direnv has loaded into the shell, as direnv notes it in DIRENV_DIFF.
+//! How loading and unloading a module changes the project that direnv has loaded.
 //!
 //! When direnv unloads or reloads the project, it puts back the values that it noted. A module must
 //! change those too: otherwise it would go with the project, or come back after it was unloaded.
@@ -7,42 +7,16 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::Result;
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE;
-use miniz_oxide::{deflate, inflate};
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::variables::Variables;
 use crate::direnv::watches::Watches;
-use crate::personal::packed::{COMPRESSION_LEVEL, MAX_JSON_BYTES, Text};
+use crate::direnv::{DIFF_VARIABLE, LoadedProject, packing};
+use crate::personal::packed::Text;
 
-pub const DIFF_VARIABLE: &str = "DIRENV_DIFF";
 pub const WATCHES_VARIABLE: &str = "DIRENV_WATCHES";
 
-/// The variables that the project changed. One that is missing from a side is unset there.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Project {
-    #[serde(rename = "p")]
-    outside: BTreeMap<String, String>,
-    #[serde(rename = "n")]
-    inside: BTreeMap<String, String>,
-}
-
-impl Project {
-    /// `None` if no project is loaded, or if direnv itself could not read its note.
-    pub fn current() -> Option<Self> {
-        let encoded = std::env::var(DIFF_VARIABLE).ok()?;
-        let compressed = URL_SAFE.decode(encoded.trim()).ok()?;
-        let json = inflate::decompress_to_vec_zlib_with_limit(&compressed, MAX_JSON_BYTES).ok()?;
-        serde_json::from_slice(&json).ok()
-    }
-
-    pub fn has_changed(&self, variable: &str) -> bool {
-        self.inside.contains_key(variable) || self.outside.contains_key(variable)
-    }
-
+impl LoadedProject {
     /// The value that the project gave `variable`.
     pub fn value(&self, variable: &str) -> Option<Text> {
         let value = self.inside.get(variable)?;
@@ -81,7 +55,7 @@ impl Project {
     }
 
     /// The value of `DIFF_VARIABLE`.
-    pub fn encode(&self) -> Result<Text> {
+    pub fn encode(&self) -> Text {
         encode(self)
     }
 }
@@ -96,13 +70,10 @@ pub fn watches(file: &Path) -> bool {
 }
 
 /// A value of `WATCHES_VARIABLE` that makes direnv reload at the next prompt: `/` seems to be new.
-pub fn outdated_watches() -> Result<Text> {
+pub fn outdated_watches() -> Text {
     encode(&json!([{ "path": "/", "modtime": 0, "exists": false }]))
 }
 
-/// Packs `value` as direnv packs its variables.
-fn encode(value: &impl Serialize) -> Result<Text> {
-    let json = serde_json::to_vec(value)?;
-    let compressed = deflate::compress_to_vec_zlib(&json, COMPRESSION_LEVEL);
-    Ok(Text::new(URL_SAFE.encode(compressed).as_bytes()))
+fn encode(value: &impl serde::Serialize) -> Text {
+    Text::new(packing::pack(value).as_bytes())
 }

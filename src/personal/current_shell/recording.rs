@@ -10,10 +10,10 @@ use anyhow::{Result, bail, ensure};
 
 use super::change::{Change, Kind};
 use super::code::Aliases;
-use super::project::Project;
 use super::state::Module;
 use super::upkeep;
 use super::variables::{Variables, differing};
+use crate::direnv::LoadedProject;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
 use crate::personal::packed::Text;
@@ -35,7 +35,7 @@ pub struct Recording {
 
 impl Recording {
     /// Runs the modules `names`. They outlive the shell's `project`, so they do not see it.
-    pub fn make(names: &[Name], loaded: &[Name], project: Option<&Project>) -> Result<Self> {
+    pub fn make(names: &[Name], loaded: &[Name], project: Option<&LoadedProject>) -> Result<Self> {
         let mut bash = subshell::loading(names, include_str!("recording.sh"))?;
         bash.args(loaded.iter().map(Name::as_str));
         bash.stderr(Stdio::inherit());

@@ -1,0 +1,29 @@
+//! The project that direnv has loaded into the calling shell, as direnv notes it in DIRENV_DIFF.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::packing;
+
+pub const DIFF_VARIABLE: &str = "DIRENV_DIFF";
+
+/// The variables that the project changed. One that is missing from a side is unset there.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct LoadedProject {
+    #[serde(rename = "p")]
+    pub outside: BTreeMap<String, String>,
+    #[serde(rename = "n")]
+    pub inside: BTreeMap<String, String>,
+}
+
+impl LoadedProject {
+    /// `None` if no project is loaded, or if direnv itself could not read its note.
+    pub fn current() -> Option<Self> {
+        packing::unpack(&std::env::var(DIFF_VARIABLE).ok()?)
+    }
+
+    pub fn has_changed(&self, variable: &str) -> bool {
+        self.inside.contains_key(variable) || self.outside.contains_key(variable)
+    }
+}

@@ -1,0 +1,30 @@
+//! Files that an `.envrc` writes the same bytes to at every load, before its `use` line.
+//!
+//! Each load would give them a new mtime, so two terminals would wake each other for ever. Every terminal
+//! sets them back to the same time instead: that of the shell's evaluation.
+
+use std::path::Path;
+
+use crate::direnv::{self, watches::Watches};
+use crate::inputs::Inputs;
+use crate::load::outcome::{Outcome, Verdict};
+use crate::util::{BestEffort, files, paths};
+
+pub fn undo(watches: &mut Watches, outcome: &Outcome, root: &Path) {
+    let (Verdict::HitAfterWrite, Some(shell)) = (outcome.verdict, &outcome.shell) else {
+        return;
+    };
+    for record in outcome.watched.inputs.iter().flat_map(Inputs::records) {
+        let ctime = record.answer.ctime();
+        if !ctime.is_some_and(|time| direnv::shim().has_written_at(time)) {
+            continue;
+        }
+        let path = paths::join(root, record.input.subject());
+        if files::set_mtime(&path, shell.built)
+            .best_effort("set a file's mtime back")
+            .is_some()
+        {
+            watches.look_again(&path);
+        }
+    }
+}
