@@ -41,6 +41,7 @@ impl Slot {
         if entries.all(|entry| entry.file_name() == ".gitignore") {
             fs::remove_file(self.cache().join(".gitignore"))?;
             fs::remove_dir(self.cache())?;
+            self.remove_reload_script()?;
         }
         Ok(())
     }

@@ -7,6 +7,7 @@
 //!     stamp                              open shells watch its mtime
 //!     failure-v1.json, job-v1.json       the last failure; the background evaluation
 //!     lock, start.lock, tmp-*
+//! LAYOUT/bin/nix-direnv-reload           for Makefiles and editors
 //! STATE/nixkeep/projects/SLOT.json       where the slots are
 //! STATE/nixkeep/logs/SLOT.log
 //! ```
@@ -19,6 +20,7 @@ mod job;
 mod lock;
 mod manifest;
 pub mod registry;
+mod reload_script;
 mod scratch;
 mod sealed;
 mod slot;
@@ -29,5 +31,6 @@ pub use generation_dir::GenerationDir;
 pub use job::{Job, JobState};
 pub use lock::Lock;
 pub use manifest::{Manifest, Streak};
+pub use reload_script::RELOAD_COMMAND;
 pub use scratch::Scratch;
 pub use slot::{Slot, is_stamp};

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 
+use super::reload;
 use crate::direnv::log;
 use crate::{load, personal, util};
 
@@ -28,6 +29,8 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
         "data-dirs" => load::data_dirs(args),
         "settle" => load::settle(args)?,
         "watch" => load::add_plain_watches(args),
+        "reload" => return reload::run_for_loaded(),
+        "reload-in" => return reload::run_for_layout(args),
         "personal" => return personal::hook(args),
         "work" => return load::work(args).map(|()| ExitCode::SUCCESS),
         "watchdog" => return load::watchdog(args).map(|()| ExitCode::SUCCESS),

@@ -9,6 +9,7 @@ mod hook;
 mod init;
 mod install;
 mod list;
+mod loader;
 mod log;
 mod manual;
 mod module;
@@ -26,31 +27,37 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::Parser;
 
-use crate::{direnv, load};
+use crate::{cache, direnv};
 use args::{Cli, Command};
+
+/// The exit status of `nixkeep status` when it cannot tell. Its 1 means "not fresh".
+const CANNOT_TELL: u8 = 2;
 
 pub fn main() -> ExitCode {
     let args: Vec<OsString> = std::env::args_os().collect();
+    loader::restore_shells();
+    let mut on_error = ExitCode::FAILURE;
     // Before clap, which a load has no need of.
-    let (result, on_error) = match args.as_slice() {
+    let result = match args.as_slice() {
         [_, hook, rest @ ..] if hook == "hook" => return hook::run(rest),
-        [name, ..] if Path::new(name).ends_with(load::RELOAD_COMMAND) => {
-            (reload::run_for_loaded(), 1)
-        }
+        // The first release has put links of this name on PATH.
+        [name, ..] if Path::new(name).ends_with(cache::RELOAD_COMMAND) => reload::run_for_loaded(),
         _ => {
             let command = parse(&args);
-            let on_error = if matches!(command, Command::Status { .. }) {
-                2
-            } else {
-                1
-            };
-            (run(command), on_error)
+            if matches!(command, Command::Status { .. }) {
+                on_error = CANNOT_TELL.into();
+            }
+            // Modules and variables start the user's own programs.
+            if !matches!(command, Command::Module(_) | Command::Var(_)) {
+                loader::undo_projects();
+            }
+            run(command)
         }
     };
     result.unwrap_or_else(|error| {
         direnv::log::raw(format!("nixkeep: {error:#}"));
         module::pass_failure_to_eval(&args);
-        ExitCode::from(on_error)
+        on_error
     })
 }
 

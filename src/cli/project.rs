@@ -1,19 +1,20 @@
 //! Asks a project's `.envrc` about its requests.
 
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
+use tempfile::NamedTempFile;
 
-use crate::direnv;
 use crate::load::Report;
 use crate::util::{self, paths};
+use crate::{direnv, user};
 
 /// The folder of the `.envrc` that applies here.
 pub fn find() -> Result<PathBuf> {
     // direnv goes by the name that the user entered the folder under.
     let here = std::env::current_dir().context("cannot find the current folder")?;
-    let named = crate::user::path_variable("PWD").filter(|named| paths::physical(named) == here);
+    let named = user::path_variable("PWD").filter(|named| paths::physical(named) == here);
     let envrc = direnv::find_envrc(named.as_ref().unwrap_or(&here));
     let dir = envrc.as_deref().and_then(Path::parent).map(Path::to_owned);
     dir.context("there is no .envrc here or in a folder above: `nixkeep init` writes one")
@@ -21,58 +22,59 @@ pub fn find() -> Result<PathBuf> {
 
 /// What loading the project would find. Evaluates nothing.
 pub fn inspect() -> Result<Vec<Report>> {
-    run(&find()?, ("_NIXKEEP_INSPECT", "1".into()), Stdio::piped())
+    let dir = find()?;
+    let mut command = direnv::command::load(&dir)?;
+    command.env("_NIXKEEP_INSPECT", "1").stderr(Stdio::piped());
+    collect_reports(command, &dir)
 }
 
-/// Evaluates every request of the project in `dir`.
-pub fn reload(dir: &Path) -> Result<Vec<Report>> {
-    run(
-        dir,
-        ("_NIXKEEP_FORCE", util::now().to_string()),
-        Stdio::inherit(),
-    )
+/// Evaluates every request of the project in `dir`. `fallback` is the direnv to run if there is none on PATH.
+pub fn reload(dir: &Path, fallback: Option<&Path>) -> Result<Vec<Report>> {
+    let mut command = direnv::command::load_or_else_with(dir, fallback)?;
+    command.env("_NIXKEEP_FORCE", util::now().to_string());
+    command.stderr(Stdio::inherit());
+    collect_reports(command, dir)
 }
 
-fn run(dir: &Path, (name, value): (&str, String), messages: Stdio) -> Result<Vec<Report>> {
-    let temp =
-        || tempfile::NamedTempFile::new().or_else(|_| tempfile::NamedTempFile::new_in("/tmp"));
-    let file = temp().context("cannot make a temporary file")?;
-    let mut command = direnv::command::load(dir)?;
+/// `command` is a direnv that loads the project in `dir`.
+fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Report>> {
+    let file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"));
+    let file = file.context("cannot make a temporary file")?;
     command
         .env("_NIXKEEP_REPORT", file.path())
-        .env(name, value)
-        .stdin(Stdio::inherit())
-        .stderr(messages);
+        .stdin(Stdio::inherit());
     let output = command.output().context("cannot run direnv")?;
-    let text = std::fs::read_to_string(file.path())?;
-    let reports: Vec<Report> = text
-        .lines()
-        .map(serde_json::from_str)
-        .collect::<Result<_, _>>()
-        .context("the shim runs another version of nixkeep: `nixkeep doctor` says which")?;
-    if reports.is_empty() {
-        let said = String::from_utf8_lossy(&output.stderr);
-        let said = console::strip_ansi_codes(said.trim_end());
-        if !said.is_empty() {
-            direnv::log::raw(said);
-        }
-        let envrc = dir.join(".envrc");
-        match output.status.success() {
-            true => bail!(
-                "no `use flake` or `use nix` in {} reached nixkeep: if it has one, run `nixkeep doctor`",
-                envrc.display()
-            ),
-            false => bail!("direnv could not load {}", envrc.display()),
-        }
+
+    let mut reports = vec![];
+    for line in std::fs::read_to_string(file.path())?.lines() {
+        let report = serde_json::from_str(line);
+        reports
+            .push(report.context(
+                "the shim runs another version of nixkeep: `nixkeep doctor` says which",
+            )?);
     }
-    Ok(reports)
+    if !reports.is_empty() {
+        return Ok(reports);
+    }
+    let said = String::from_utf8_lossy(&output.stderr);
+    if !said.trim().is_empty() {
+        direnv::log::raw(console::strip_ansi_codes(said.trim_end()));
+    }
+    let envrc = dir.join(".envrc");
+    if !output.status.success() {
+        bail!("direnv could not load {}", envrc.display());
+    }
+    bail!(
+        "no `use flake` or `use nix` in {} reached nixkeep: if it has one, run `nixkeep doctor`",
+        envrc.display()
+    )
 }
 
 /// The `use` line, and whose it is if that is not the nearest `.envrc`.
 pub fn heading(report: &Report) -> String {
     let nearest = find().map(|dir| paths::physical(&dir)).unwrap_or_default();
-    match report.project == nearest {
-        true => report.request.clone(),
-        false => format!("{} (in {})", report.request, report.project.display()),
+    if report.project == nearest {
+        return report.request.clone();
     }
+    format!("{} (in {})", report.request, report.project.display())
 }

@@ -6,10 +6,15 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 
-use crate::util;
+use crate::util::{self, files};
 
 fn direnv() -> Result<Command> {
-    let program = util::find_program("direnv");
+    direnv_or_else(None)
+}
+
+fn direnv_or_else(fallback: Option<&Path>) -> Result<Command> {
+    let fallback = fallback.filter(|path| files::is_program(path));
+    let program = util::find_program("direnv").or(fallback.map(Path::to_owned));
     program
         .map(Command::new)
         .context("cannot find direnv: install it (https://direnv.net) and put it on PATH")
@@ -25,7 +30,12 @@ pub fn version() -> Result<String> {
 
 /// A command that runs the `.envrc` in `dir`, and then nothing.
 pub fn load(dir: &Path) -> Result<Command> {
-    let mut command = direnv()?;
+    load_or_else_with(dir, None)
+}
+
+/// Like `load`, but runs the direnv at `fallback` if there is none on PATH.
+pub fn load_or_else_with(dir: &Path, fallback: Option<&Path>) -> Result<Command> {
+    let mut command = direnv_or_else(fallback)?;
     command
         .arg("exec")
         .arg(dir)

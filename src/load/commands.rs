@@ -1,16 +1,37 @@
-//! Puts `nix-direnv-reload` and `nixkeep` on a loaded project's PATH, as links to this binary.
+//! The commands that a loaded project gets: `nixkeep` and `nix-direnv-reload`. Each is a small script that
+//! starts this binary without the libraries that the dev shell has named to the dynamic loader.
 
-use std::fs;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use shell_quote::Sh;
 
+use crate::cache::{RELOAD_COMMAND, Slot};
 use crate::shell::Script;
-use crate::user;
-use crate::util::{BestEffort, Digest};
+use crate::util::{self, BestEffort, Digest, files, process};
+use crate::{direnv, user};
 
-pub const RELOAD_COMMAND: &str = "nix-direnv-reload";
-const NAMES: [&str; 2] = ["nixkeep", RELOAD_COMMAND];
+/// The dynamic loader's variables that a dev shell may set.
+pub const LOADER_VARIABLES: [&str; 2] = ["LD_LIBRARY_PATH", "LD_PRELOAD"];
+/// With this in front of its name, the scripts pass on the value of such a variable.
+pub const SET_ASIDE: &str = "_NIXKEEP_";
+
+/// A script that runs `nixkeep WORDS… "$@"`.
+fn starter(binary: &Path, words: &[&OsStr]) -> Vec<u8> {
+    let mut text = String::from("#!/bin/sh\n# Written by nixkeep.\n");
+    for name in LOADER_VARIABLES {
+        text += &format!("export {SET_ASIDE}{name}=\"${{{name}:-}}\"; unset {name}\n");
+    }
+    let mut text = Vec::from(text + "exec");
+    for word in [binary.as_os_str()].iter().chain(words) {
+        text.push(b' ');
+        Sh::quote_into_vec(word.as_bytes(), &mut text);
+    }
+    text.extend(b" \"$@\"\n");
+    text
+}
 
 pub fn put_on_path(script: &mut Script) {
     let Some(dir) = folder().best_effort("put nixkeep on PATH") else {
@@ -25,22 +46,31 @@ pub fn put_on_path(script: &mut Script) {
     }
 }
 
-/// The folder of links. It is in the user's state, where no cloned repository can add a program.
+/// The folder of scripts. It is in the user's state, where no cloned repository can add a program.
 fn folder() -> Result<PathBuf> {
-    let binary = crate::util::process::nixkeep_binary()?;
-    let name = format!("bin/{}", Digest::of_path(&binary).short());
-    let is_linked = |link: &Path| fs::read_link(link).is_ok_and(|target| target == binary);
-    let is_ready = |dir: &PathBuf| NAMES.iter().all(|name| is_linked(&dir.join(name)));
+    let binary = process::nixkeep_binary()?;
+    let scripts = [
+        ("nixkeep", starter(&binary, &[])),
+        (
+            RELOAD_COMMAND,
+            starter(&binary, &["hook", "reload"].map(OsStr::new)),
+        ),
+    ];
+    let name = format!(
+        "bin/{}",
+        Digest::of(scripts.iter().map(|(_, text)| text)).short()
+    );
+    let is_ready = |dir: &PathBuf| {
+        scripts
+            .iter()
+            .all(|(name, _)| files::is_program(&dir.join(name)))
+    };
     let dir = match user::state_paths(&name).find(is_ready) {
         Some(dir) => dir,
         None => {
             let dir = user::writable_state_dir(&name)?;
-            for link in NAMES.map(|name| dir.join(name)) {
-                // Another load may be making the same link.
-                if std::os::unix::fs::symlink(&binary, &link).is_err() && !is_linked(&link) {
-                    fs::remove_file(&link)?;
-                    std::os::unix::fs::symlink(&binary, &link)?;
-                }
+            for (name, text) in &scripts {
+                files::replace_durably(&dir.join(name), text, 0o700)?;
             }
             dir
         }
@@ -50,4 +80,21 @@ fn folder() -> Result<PathBuf> {
         "its folder has a colon"
     );
     Ok(dir)
+}
+
+/// Makefiles and editors call `LAYOUT/bin/nix-direnv-reload` by its path, from anywhere and with any PATH.
+pub fn put_in_layout(slot: &Slot, project: &Path) -> Result<()> {
+    let on_path = || util::find_program("direnv");
+    let direnv = direnv::shim()
+        .direnv
+        .clone()
+        .or_else(on_path)
+        .unwrap_or_default();
+    let words = [
+        "hook".as_ref(),
+        "reload-in".as_ref(),
+        project.as_os_str(),
+        direnv.as_os_str(),
+    ];
+    slot.provide_reload_script(&starter(&process::nixkeep_binary()?, &words))
 }

@@ -6,14 +6,13 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::background::delegate;
-use super::commands::RELOAD_COMMAND;
 use super::decide::{self, Access, Action, LastFailure, Situation};
 use super::freshness::{self, Lookup, Stale};
 use super::options::{Mode, Options};
 use super::outcome::{Outcome, Verdict};
 use super::renew;
 use super::use_line::UseLine;
-use crate::cache::{Failure, JobState, Lock, Slot};
+use crate::cache::{Failure, JobState, Lock, RELOAD_COMMAND, Slot};
 use crate::direnv::log;
 use crate::util::BestEffort;
 

@@ -24,7 +24,7 @@ use std::ffi::OsString;
 use anyhow::Result;
 
 pub use background::worker::{watchdog, work};
-pub use commands::RELOAD_COMMAND;
+pub use commands::{LOADER_VARIABLES, SET_ASIDE};
 pub use options::Interrupted;
 pub use outcome::State;
 pub use render::{data_dirs, function};
@@ -34,6 +34,7 @@ pub use shells::{add_plain_watches, guard, settle};
 use crate::direnv::watches::Watches;
 use crate::direnv::{self, log};
 use crate::shell::Script;
+use crate::util::BestEffort;
 use crate::util::debug::timed;
 use freshness::Lookup;
 use options::Options;
@@ -52,6 +53,11 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     let mut outcome = if direnv::shim().is_inspection {
         report::inspect(&line)
     } else {
+        let provided = commands::put_in_layout(&line.slot, &line.project.dir);
+        provided.best_effort("provide nix-direnv-reload");
+        if options.forced_since.is_some() {
+            shells::reach_interrupted_shells(watches.as_ref());
+        }
         find_shell(&line, &options)?
     };
     outcome.watched.stamp = outcome.watched.stamp.or(stamp);
