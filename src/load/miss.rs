@@ -12,7 +12,7 @@ use super::options::{Mode, Options};
 use super::outcome::{Outcome, Verdict};
 use super::renew;
 use super::use_line::UseLine;
-use crate::cache::{Failure, JobState, Lock, RELOAD_COMMAND, Slot};
+use crate::cache::{Failure, JobState, Lock, RELOAD_COMMAND};
 use crate::direnv::log;
 use crate::util::BestEffort;
 
@@ -181,15 +181,17 @@ fn fall_back(line: &UseLine, mode: Mode, mut failure: Failure) -> Outcome {
     // A blocking load has waited for this very failure, whoever else has seen it.
     if !failure.shown || mode == Mode::Blocking {
         verdict = Verdict::Failed;
-        show_failure(&line.slot, mode, &mut failure);
+        show_failure(line, mode, &mut failure);
     }
     Outcome::new(verdict, freshness::use_last_good(line)).watching(failure.inputs)
 }
 
-fn show_failure(slot: &Slot, mode: Mode, failure: &mut Failure) {
-    log::raw(slot.problems());
+fn show_failure(line: &UseLine, mode: Mode, failure: &mut Failure) {
+    log::raw(line.slot.problems());
     if mode == Mode::Background {
         failure.shown = true;
-        slot.record_failure(failure);
+        // A touch that has led only to this is dealt with.
+        failure.entry_files = line.entry_files();
+        line.slot.record_failure(failure);
     }
 }

@@ -11,6 +11,7 @@ mod decide;
 mod detach;
 mod freshness;
 mod miss;
+mod old_slot;
 mod options;
 mod outcome;
 mod render;
@@ -46,7 +47,8 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     log::announce_use();
     let options = Options::for_prompt();
     let watches = Watches::current();
-    let line = UseLine::new(words, watches.as_ref())?;
+    let mut line = UseLine::new(words, watches.as_ref())?;
+    old_slot::take_over(&mut line);
     // Read before the lookup, so that a generation committed in between still wakes this shell.
     let stamp = line.slot.stamp();
 

@@ -91,12 +91,6 @@ fn words_for_worker(line: &UseLine) -> Result<Vec<OsString>> {
 /// Whether an edit has made `job` useless. A terminal with other variables waits its turn instead, or two
 /// of them would keep stopping each other's worker.
 fn is_overtaken(line: &UseLine, job: &mut Job) -> bool {
-    if line
-        .touched_file(&line.entry_files(), &job.entry_files)
-        .is_some()
-    {
-        return true;
-    }
     let checked = freshness::check_inputs(line, &mut job.inputs, &mut line.reader(), usize::MAX);
     // Nix itself may be writing the lock file. If not, the worker notices when it ends.
     checked.is_err_and(|reason| reason.holds_everywhere() && !reason.is_only_about("flake.lock"))

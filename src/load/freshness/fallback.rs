@@ -39,7 +39,8 @@ pub fn standing_failure(line: &UseLine) -> Option<Failure> {
     let mut failure = line.slot.failure().filter(|failure| failure.settled)?;
     lookup::check_inputs(line, &mut failure.inputs, &mut line.reader(), 1).ok()?;
     let touched = line.touched_file(&line.entry_files(), &failure.entry_files);
-    if touched.is_some() {
+    // Emacs touches the `.envrc` before each load, and would never get to see the errors.
+    if touched.is_some() && failure.shown {
         return None;
     }
     Some(failure)

@@ -1,6 +1,7 @@
 //! Tells direnv which files make an open shell load again.
 
 use std::ffi::OsString;
+use std::fs::Metadata;
 use std::path::Path;
 
 use super::plan::{Chosen, Plan};
@@ -12,7 +13,7 @@ use crate::load::outcome::{Outcome, State};
 use crate::load::use_line::UseLine;
 use crate::nix::StorePath;
 use crate::shell::Script;
-use crate::util::Time;
+use crate::util::{Time, files};
 
 #[derive(PartialEq)]
 pub enum Risk {
@@ -85,6 +86,14 @@ fn first_watches(line: &UseLine, outcome: &Outcome) -> Vec<Watch> {
     for file in &outcome.watched.consulted {
         if StorePath::holding(file).is_none() {
             watches.extend(Watch::of(file));
+        }
+    }
+    for file in &line.project.flag_files {
+        // One that the `.envrc` has just made will not be there for long.
+        let is_lasting =
+            |meta: Metadata| meta.is_file() && !direnv::shim().has_written_at(files::ctime(&meta));
+        if !file.path.starts_with("/dev") && file.path.metadata().is_ok_and(is_lasting) {
+            watches.extend(Watch::of(&file.path));
         }
     }
     watches.extend(direnv::user_libraries().filter_map(|file| Watch::of(&file)));
