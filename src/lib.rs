@@ -11,6 +11,7 @@ mod nix;
 mod observe;
 mod personal;
 mod request;
+mod share;
 mod shell;
 mod track;
 mod user;

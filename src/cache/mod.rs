@@ -10,10 +10,12 @@
 //! LAYOUT/bin/nix-direnv-reload           for Makefiles and editors
 //! STATE/nixkeep/projects/SLOT.json       where the slots are
 //! STATE/nixkeep/logs/SLOT.log
+//! STATE/nixkeep/locks/KEY                held by the checkout that is evaluating for its family
 //! ```
 
 mod cleanup;
 mod failure;
+mod family_lock;
 mod generation;
 mod generation_dir;
 mod job;
@@ -26,6 +28,7 @@ mod sealed;
 mod slot;
 
 pub use failure::Failure;
+pub use family_lock::FamilyLock;
 pub use generation::{Generation, Roots};
 pub use generation_dir::GenerationDir;
 pub use job::{Job, JobState};

@@ -78,6 +78,14 @@ pub enum Command {
         #[command(flatten)]
         format: Format,
     },
+    /// Copy the project's shells to a binary cache, so that other machines need not evaluate them
+    ///
+    /// Loads the shells if need be, then copies each one's closure and a record of its inputs. Machines
+    /// with nixkeep_shared find it through their substituters. Exits with 1 if a shell cannot be published.
+    #[command(after_help = "Examples:
+  nixkeep publish 's3://team-cache?secret-key=/run/secrets/cache.key'
+  nixkeep publish | cachix push team-cache")]
+    Publish(super::publish::Args),
     /// Write an .envrc and a starter Nix file here, overwriting nothing
     #[command(after_help = "Examples:\n  nixkeep init && direnv allow\n  nixkeep init --nix")]
     Init {

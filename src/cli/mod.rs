@@ -15,6 +15,7 @@ mod manual;
 mod module;
 mod output;
 mod project;
+mod publish;
 mod reload;
 mod status;
 mod table;
@@ -76,6 +77,7 @@ fn run(command: Command) -> Result<ExitCode> {
     let done = match command {
         Command::Status { inputs, format } => return status::run(inputs, format),
         Command::Reload => return reload::run(),
+        Command::Publish(args) => return publish::run(&args),
         Command::Doctor(format) => return doctor::run(format),
         Command::Module(command) => return module::run(command),
         Command::Var(command) => var::run(command),

@@ -36,6 +36,16 @@ pub fn reload(dir: &Path, fallback: Option<&Path>) -> Result<Vec<Report>> {
     collect_reports(command, dir)
 }
 
+/// Loads the project, and waits for any evaluation that that takes.
+pub fn load_for_publishing() -> Result<Vec<Report>> {
+    let dir = find()?;
+    let mut command = direnv::command::load(&dir)?;
+    command
+        .env("_NIXKEEP_FORCE", "if-stale")
+        .stderr(Stdio::inherit());
+    collect_reports(command, &dir)
+}
+
 /// `command` is a direnv that loads the project in `dir`.
 fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Report>> {
     let file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"));

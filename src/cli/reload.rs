@@ -33,13 +33,13 @@ pub fn run_for_layout(args: &[OsString]) -> Result<ExitCode> {
     let project = Path::new(project);
     let envrc = direnv::find_envrc(project);
     let dir = envrc.as_deref().and_then(Path::parent);
-    let (Some(dir), true) = (dir, project.is_dir()) else {
-        bail!(
+    match dir {
+        Some(dir) if project.is_dir() => reload(dir, Some(Path::new(direnv))),
+        _ => bail!(
             "{} is no longer a project: if it has moved, run `nixkeep reload` in it once",
             project.display()
-        );
-    };
-    reload(dir, Some(Path::new(direnv)))
+        ),
+    }
 }
 
 /// `fallback` is the direnv to run if there is none on PATH.

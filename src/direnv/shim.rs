@@ -27,6 +27,8 @@ pub struct Shim {
     pub layout: Option<PathBuf>,
     pub wants_background: bool,
     pub wants_manual: bool,
+    /// Whether a miss is to ask the substituters first.
+    pub wants_shared: bool,
     pub allows_fallback: bool,
     /// When direnv sourced the shim, which is before it ran the `.envrc`.
     started: Option<Time>,
@@ -108,6 +110,7 @@ impl Shim {
         Self {
             layout: path("_nixkeep_layout"),
             wants_background: switch("NIXKEEP_BACKGROUND", "_nixkeep_background"),
+            wants_shared: switch("NIXKEEP_SHARED", "_nixkeep_shared"),
             // The shim of the first release has names of its own for these two.
             wants_manual: has_value("_nix_direnv_manual_reload", "1") || is_set("_nixkeep_manual"),
             allows_fallback: !has_value("_nix_direnv_allow_fallback", "0")

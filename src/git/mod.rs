@@ -3,6 +3,7 @@
 mod checkout;
 mod command;
 mod index;
+mod origin;
 mod refs;
 mod reftable;
 

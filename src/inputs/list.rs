@@ -73,6 +73,18 @@ impl Inputs {
         }
     }
 
+    /// Adds inputs that have been read separately.
+    pub fn append(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
+
+    pub fn retain(&mut self, mut is_wanted: impl FnMut(&Input) -> bool) {
+        for group in &mut self.0 {
+            group.records.retain(|record| is_wanted(&record.input));
+        }
+        self.0.retain(|group| !group.records.is_empty());
+    }
+
     pub fn records(&self) -> impl Iterator<Item = &Record> {
         self.0.iter().flat_map(|group| &group.records)
     }

@@ -30,6 +30,10 @@ pub struct Situation {
     pub last_failure: LastFailure,
     /// Whether another checkout has a generation that is fresh here.
     pub can_adopt: bool,
+    /// Whether another checkout is evaluating what will most likely be fresh here.
+    pub is_twin_coming: bool,
+    /// Whether the substituters are to be asked for the shell.
+    pub can_download: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,6 +46,8 @@ pub enum Action {
     FallBack,
     /// Take over another checkout's generation.
     Adopt,
+    /// Look for the shell in a binary cache.
+    Download,
     /// Leave the evaluation to a worker.
     Delegate,
     Evaluate,
@@ -67,7 +73,10 @@ pub fn decide(situation: Situation) -> Action {
 
         (Mode::Blocking, Access::Busy) => Action::Wait,
         (Mode::Blocking, _) if last_failure == LastFailure::DuringThisLoad => Action::FallBack,
+        (Mode::Blocking, _) if situation.is_demanded => Action::Evaluate,
         (Mode::Blocking, _) if would_adopt => Action::Adopt,
+        (Mode::Blocking, _) if situation.is_twin_coming => Action::Wait,
+        (Mode::Blocking, _) if situation.can_download => Action::Download,
         (Mode::Blocking, _) => Action::Evaluate,
     }
 }
@@ -84,6 +93,8 @@ mod tests {
             has_worker: false,
             last_failure: LastFailure::None,
             can_adopt: false,
+            is_twin_coming: false,
+            can_download: false,
         };
         change(&mut situation);
         decide(situation)
@@ -119,6 +130,25 @@ mod tests {
         assert_eq!(decide_when(Mode::Blocking, earlier), Action::Evaluate);
         assert_eq!(decide_when(Mode::Blocking, awaited), Action::FallBack);
         assert_eq!(decide_when(Mode::Background, earlier), Action::FallBack);
+    }
+
+    #[test]
+    fn the_nearest_source_of_a_shell_comes_first() {
+        let sources = |it: &mut Situation| {
+            it.can_download = true;
+            it.is_twin_coming = true;
+        };
+        assert_eq!(
+            decide_when(Mode::Blocking, |it| it.can_download = true),
+            Action::Download
+        );
+        assert_eq!(decide_when(Mode::Blocking, sources), Action::Wait);
+        assert_eq!(decide_when(Mode::Background, sources), Action::Delegate);
+        let demanded = decide_when(Mode::Blocking, |it| {
+            sources(it);
+            it.is_demanded = true;
+        });
+        assert_eq!(demanded, Action::Evaluate);
     }
 
     #[test]

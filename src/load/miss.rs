@@ -1,23 +1,20 @@
 //! A miss: finds out the situation, and carries out what `decide` makes of it.
 
 use std::io;
-use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
 use super::background::delegate;
 use super::decide::{self, Access, Action, LastFailure, Situation};
 use super::freshness::{self, Lookup, Stale};
+use super::locks::{Family, Locks, Waiter};
 use super::options::{Mode, Options};
 use super::outcome::{Outcome, Verdict};
 use super::renew;
 use super::use_line::UseLine;
-use crate::cache::{Failure, JobState, Lock, RELOAD_COMMAND};
-use crate::direnv::log;
+use crate::cache::{Failure, FamilyLock, JobState, RELOAD_COMMAND};
+use crate::direnv::{self, log};
 use crate::util::BestEffort;
-
-/// A lock that is held for less than this is held for upkeep, which is not worth a word.
-const QUIET_WAIT: Duration = Duration::from_millis(50);
 
 pub fn handle(line: &UseLine, options: &Options, mut stale: Stale) -> Result<Outcome> {
     // An edit is noted now, whatever comes of it, so that undoing it will not pass for a touch.
@@ -28,68 +25,30 @@ pub fn handle(line: &UseLine, options: &Options, mut stale: Stale) -> Result<Out
                 .keeping_touches_since(before, &line.project.root),
         );
     }
-    let mut has_said_wait = false;
+    let slot = &line.slot;
+    let mut twin_key = renew::twin_key(line);
+    let mut waiter = Waiter::default();
     loop {
+        let locks = Locks::take(slot, options, twin_key)?;
+        let is_twin_coming = matches!(locks.family, Family::Busy);
         // Read before the lookup, so that a generation committed in between still wakes this shell.
-        let locks = Locks::take(line, options)?;
-        let stamp = line.slot.stamp();
+        let stamp = slot.stamp();
         if let Some(mut outcome) = act(line, options, locks)? {
             outcome.watched.stamp = outcome.watched.stamp.or(stamp);
             return Ok(outcome);
         }
-        let start = Instant::now();
-        options.caller.wait_for(&line.slot, || {
-            if !has_said_wait && start.elapsed() > QUIET_WAIT {
-                has_said_wait = true;
-                log::status("waiting for the evaluation that another process has started");
-            }
-            Ok(if line.slot.is_locked() {
-                None
-            } else {
-                Some(())
-            })
-        })?;
-    }
-}
-
-/// The locks under which a situation is judged.
-struct Locks {
-    /// `Ok(None)` if another process has it.
-    slot: io::Result<Option<Lock>>,
-    /// In background mode, no worker starts or ends while this is held.
-    jobs: Option<Lock>,
-}
-
-impl Locks {
-    fn take(line: &UseLine, options: &Options) -> Result<Self> {
-        let slot = &line.slot;
-        // With the slot there, its stamp can tell this shell of a later evaluation.
-        let mut result = slot.create();
-        let mut jobs = None;
-        if result.is_ok() && options.mode == Mode::Background {
-            let taken = options
-                .caller
-                .wait_for(slot, || Ok(slot.try_lock_jobs().transpose()))?;
-            result = taken.map(|lock| jobs = Some(lock));
-        }
-        Ok(Self {
-            slot: result.and_then(|()| slot.try_lock()),
-            jobs,
-        })
-    }
-
-    fn access(&self) -> Access {
-        match self.slot {
-            Ok(Some(_)) => Access::Locked,
-            Ok(None) => Access::Busy,
-            Err(_) => Access::ReadOnly,
+        // Another checkout is waited for only once: if its shell does not fit, the next one's may not either.
+        if is_twin_coming && let Some(key) = twin_key.take() {
+            waiter.wait_while(slot, options, || FamilyLock::is_held(key))?;
+        } else {
+            waiter.wait_while(slot, options, || slot.is_locked())?;
         }
     }
 }
 
 /// `None` if the load has to wait.
-fn act(line: &UseLine, options: &Options, locks: Locks) -> Result<Option<Outcome>> {
-    if let Ok(Some(lock)) = &locks.slot {
+fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Outcome>> {
+    if let Ok(lock) = &locks.slot {
         line.slot.clear_unfinished(lock);
     }
     // Whoever had the lock may have done the work.
@@ -114,48 +73,45 @@ fn act(line: &UseLine, options: &Options, locks: Locks) -> Result<Option<Outcome
             None => LastFailure::None,
         },
         can_adopt: twin.is_some(),
+        is_twin_coming: matches!(locks.family, Family::Busy),
+        can_download: direnv::shim().wants_shared,
     };
 
     // An action that does not work out is ruled out, and the decision is made again.
-    let Locks {
-        slot: mut lock,
-        jobs,
-    } = locks;
     loop {
-        let outcome = match decide::decide(situation) {
+        let mut outcome = None;
+        match decide::decide(situation) {
             Action::Wait => return Ok(None),
-            Action::HoldBack => Some(hold_back(line, &stale)),
+            Action::HoldBack => outcome = Some(hold_back(line, &stale)),
             Action::FallBack => {
                 situation.last_failure = LastFailure::None;
-                failure
-                    .take()
-                    .map(|failure| fall_back(line, options.mode, failure))
+                outcome = failure.take().map(|it| fall_back(line, options.mode, it));
             }
             Action::Adopt => {
                 situation.can_adopt = false;
-                match (twin.take(), &lock) {
-                    (Some(twin), Ok(Some(lock))) => {
-                        renew::adopt(line, twin, lock).best_effort("adopt a generation")
-                    }
-                    _ => None,
+                if let Some(twin) = twin.take()
+                    && let Ok(lock) = &locks.slot
+                {
+                    outcome = renew::adopt(line, twin, lock).best_effort("adopt a generation");
+                }
+            }
+            Action::Download => {
+                situation.can_download = false;
+                if let Ok(lock) = &locks.slot {
+                    outcome = renew::download(line, options.caller, &stale, lock)?;
                 }
             }
             Action::Delegate => {
-                // The worker needs the lock.
-                drop(lock);
-                let delegated = delegate::delegate(line, &stale, jobs.as_ref());
                 situation.access = Access::ReadOnly;
-                match delegated {
-                    Ok(outcome) => return Ok(Some(outcome)),
-                    Err(error) => lock = Err(io::Error::other(error)),
-                }
-                None
+                // This lets go of the lock, which the worker needs.
+                locks.slot = Err(io::Error::other("cannot start a worker"));
+                let delegated = delegate::delegate(line, &stale, locks.jobs.as_ref());
+                outcome = delegated.best_effort("start a worker");
             }
             Action::Evaluate => {
-                let lock = lock.and_then(|it| it.ok_or(io::ErrorKind::WouldBlock.into()));
-                return renew::evaluate(line, options.caller, &stale, lock).map(Some);
+                return renew::evaluate(line, options.caller, &stale, locks.slot).map(Some);
             }
-        };
+        }
         if outcome.is_some() {
             return Ok(outcome);
         }

@@ -10,6 +10,7 @@ mod commands;
 mod decide;
 mod detach;
 mod freshness;
+mod locks;
 mod miss;
 mod old_slot;
 mod options;

@@ -8,16 +8,17 @@ use std::fs::OpenOptions;
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 use super::freshness::{self, Lookup};
 use super::outcome::{Outcome, State, Verdict};
 use super::use_line::UseLine;
 use crate::cache::{Generation, Slot};
-use crate::direnv;
+use crate::direnv::{self, Force};
 use crate::inputs::{Input, Inputs, Tracking};
 use crate::request::Project;
+use crate::share::{self, Keyed, Offer};
 use crate::shell::Script;
 use crate::util::{BestEffort, paths};
 
@@ -50,6 +51,8 @@ pub struct Report {
     pub state: State,
     /// Whether the load made a shell that it could not store.
     pub is_unstored: bool,
+    /// For `nixkeep publish`: the fresh shell, or why it cannot be shared.
+    pub offer: Option<Result<Offer, String>>,
     /// The rest is filled in only by an inspection.
     pub reasons: Vec<String>,
     /// The folder of the generation that is fresh, or else was used last.
@@ -70,6 +73,7 @@ impl Report {
             slot: line.slot.dir.clone(),
             state: verdict.state(),
             is_unstored: verdict == Verdict::NotStored,
+            offer: None,
             reasons: vec![],
             current: PathBuf::new(),
             tracking: None,
@@ -117,8 +121,26 @@ impl Report {
 
 /// Reports how a load went, if a command has asked.
 pub fn send(line: &UseLine, outcome: &Outcome) {
-    if direnv::shim().report_file.is_some() {
-        Report::new(line, outcome.verdict).send();
+    let shim = direnv::shim();
+    if shim.report_file.is_none() {
+        return;
+    }
+    let mut report = Report::new(line, outcome.verdict);
+    if matches!(shim.force, Some(Force::IfStale)) && report.state == State::Fresh {
+        report.offer = Some(offer(line).map_err(|reason| format!("{reason:#}")));
+    }
+    report.send();
+}
+
+fn offer(line: &UseLine) -> Result<Offer> {
+    share::refuse_request(&line.request, &line.project)?;
+    let mut reader = line.reader();
+    let declared = line.declared.inputs(&line.request, &reader);
+    let keyed = Keyed::new(&line.request, line.id, declared, &mut reader);
+    // After the key, so that this would fail if the key were of other files than the shell.
+    match freshness::look_up(line, None, 1) {
+        Lookup::Fresh(fresh) => Offer::new(keyed, fresh.generation.manifest, &line.project),
+        Lookup::Stale(stale) => bail!("{}", stale.reason.first_line(&line.project)),
     }
 }
 

@@ -82,17 +82,25 @@ impl UseLine {
         touched.into_iter().find(|file| !is_by_envrc(file))
     }
 
-    /// The same for this request in every worktree of a repository, if they can share generations.
+    /// The same for this request in every checkout of a repository, if they can share generations.
     pub fn family(&self) -> Option<Digest> {
+        self.family_in(&self.project.dir)
+    }
+
+    /// The family that this request would be of, if the `.envrc` in `dir` made it.
+    pub fn family_in(&self, dir: &Path) -> Option<Digest> {
         if self.folder.is_some() {
             return None;
         }
-        let checkout = Checkout::around(&self.project.flake.as_ref()?.dir)?;
-        let repository = paths::physical(&checkout.common_dir);
-        let place = paths::relative(&checkout.root, &self.project.dir);
-        let request = self.id.to_string();
-        let parts = [repository.as_os_str(), place.as_os_str(), request.as_ref()];
-        Some(Digest::of(parts.map(|part| part.as_encoded_bytes())))
+        let way_to_flake = paths::relative(&self.project.dir, &self.project.flake.as_ref()?.dir);
+        let checkout = Checkout::around(&paths::normalize(&dir.join(way_to_flake)))?;
+        let place = paths::relative(&checkout.root, dir);
+        let parts = [
+            checkout.repository_name(),
+            place.to_string_lossy().into(),
+            self.id.to_string(),
+        ];
+        Some(Digest::of(parts))
     }
 
     /// Puts the slot on the user's list. A load works without that.

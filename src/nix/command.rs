@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result};
 
 use super::store::StorePath;
-use crate::util::{self, debug};
+use crate::util::{self, debug, files, paths};
 use crate::{direnv, user};
 
 pub struct Nix(PathBuf);
@@ -59,6 +59,15 @@ impl Nix {
         command.args(subcommand.split(' '));
         command.args(["--extra-experimental-features", "nix-command flakes"]);
         command
+    }
+
+    /// `nix-store`. Unlike `nix`, it also asks a cache on this machine while there is no internet.
+    pub(super) fn store_command(&self) -> Result<Command> {
+        const NAME: &str = "nix-store";
+        let beside = [self.0.clone(), paths::physical(&self.0)].map(|nix| nix.with_file_name(NAME));
+        let found = beside.into_iter().find(|path| files::is_program(path));
+        let found = found.or_else(|| util::find_program(NAME));
+        Ok(Self::program(&found.context("cannot find nix-store")?))
     }
 
     /// What `command` prints. If it fails, the error is what Nix said.

@@ -191,6 +191,23 @@ pub fn is_about_dirty_tree(warning: &str) -> bool {
         || reasons.iter().any(|reason| warning.contains(reason))
 }
 
+/// Whether `error` says no more than that a store lacks `path`.
+pub fn says_path_is_absent(error: &str, path: &StorePath) -> bool {
+    let phrases = [
+        "is not valid",
+        "does not exist",
+        "no substituter that can build it",
+    ];
+    error.contains(path.base_name()) && phrases.iter().any(|phrase| error.contains(phrase))
+}
+
+/// The store that a copy which Nix starts is from, in the words "copying path 'PATH' from 'STORE'".
+pub fn source_of_copy(text: &str) -> Option<String> {
+    let text = strip_ansi_codes(text);
+    let (_, rest) = text.split_once("' from '")?;
+    Some(rest.split('\'').next()?.into())
+}
+
 /// Whether Nix has begun to download or to build.
 pub fn starts_slow_work(event: &Event) -> bool {
     let Event::Start { kind, text, .. } = event else {

@@ -1,5 +1,6 @@
 //! Everything that starts Nix, reads its formats or knows its versions.
 
+mod binary_cache;
 mod command;
 mod derivation;
 mod environment;
@@ -13,6 +14,7 @@ mod roots;
 pub mod settings;
 mod spelling;
 mod store;
+mod transfer;
 
 pub use command::Nix;
 pub use derivation::Derivation;
@@ -23,3 +25,4 @@ pub use process::{Process, Step};
 pub use progress::{LogStyle, Progress};
 pub use roots::is_registered;
 pub use store::{StorePath, store_dir};
+pub use transfer::{Patience, Transfer};

@@ -82,8 +82,13 @@ impl StorePath {
         self.as_path().symlink_metadata().is_ok()
     }
 
+    /// `HASH-NAME`
+    pub fn base_name(&self) -> &str {
+        self.0.rsplit('/').next().unwrap_or_default()
+    }
+
     pub fn name(&self) -> &str {
-        let base = self.0.rsplit('/').next().unwrap_or_default();
+        let base = self.base_name();
         base.split_once('-').map_or(base, |(_, name)| name)
     }
 

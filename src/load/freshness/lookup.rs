@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::reason::Reason;
-use crate::cache::{Generation, GenerationDir, Manifest};
+use crate::cache::{Generation, GenerationDir, Manifest, Slot};
 use crate::inputs::{EntryFiles, Inputs, Reader, Rechecked, Tracking};
+use crate::load::options::Caller;
 use crate::load::use_line::UseLine;
 use crate::util::Time;
 
@@ -30,6 +31,17 @@ pub struct Stale {
     pub is_demanded: bool,
     /// The most recently used generation.
     pub last: Option<Generation>,
+}
+
+impl Stale {
+    /// Tells the open shells that this miss has led to a new generation. Returns the slot's new stamp.
+    pub fn wake_shells(&self, slot: &Slot, caller: Caller) -> Option<i64> {
+        // A worker does so when it ends.
+        if caller == Caller::Worker || !self.reason.holds_everywhere() {
+            return None;
+        }
+        slot.wake_shells()
+    }
 }
 
 /// Whether `manifest` answers the request now. Names up to `most` changes.

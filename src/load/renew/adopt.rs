@@ -11,6 +11,7 @@ use crate::load::freshness;
 use crate::load::outcome::{Outcome, Verdict};
 use crate::load::use_line::UseLine;
 use crate::nix::Nix;
+use crate::util::{Digest, files};
 
 /// A generation from elsewhere that is fresh here.
 pub struct Twin {
@@ -22,7 +23,9 @@ pub fn find_twin(line: &UseLine) -> Option<Twin> {
     let family = line.family()?;
     let mut reader = line.reader();
     for entry in registry::all() {
-        if entry.family != Some(family) || entry.slot() == line.slot {
+        // Its remotes may have changed since it was put on the list.
+        let is_related = entry.family.is_some() && line.family_in(&entry.project) == Some(family);
+        if !is_related || entry.slot() == line.slot {
             continue;
         }
         for dir in entry.slot().generations() {
@@ -49,4 +52,18 @@ pub fn adopt(line: &UseLine, twin: Twin, lock: &Lock) -> Result<Outcome> {
     prune::after_commit(line, &generation, Trust::Keep, lock);
     let outcome = Outcome::new(Verdict::Switched, Some(generation.manifest));
     Ok(outcome.consulting(twin.consulted))
+}
+
+/// The same for the checkouts that will most likely come to the same shell.
+pub fn twin_key(line: &UseLine) -> Option<Digest> {
+    let mut parts = vec![line.family()?.to_string().into_bytes()];
+    let key_files = line.project.key_files.iter();
+    parts.extend(key_files.map(|file| files::read(file, 64 << 20).unwrap_or_default()));
+    parts.extend(
+        line.project
+            .flag_files
+            .iter()
+            .map(|file| file.hash.to_string().into_bytes()),
+    );
+    Some(Digest::of(parts))
 }

@@ -65,10 +65,7 @@ pub fn evaluate(
     let mut stamp = None;
     match stored {
         Ok(()) => {
-            // A worker wakes the shells when it ends.
-            if stale.reason.holds_everywhere() && caller != Caller::Worker {
-                stamp = line.slot.wake_shells();
-            }
+            stamp = stale.wake_shells(&line.slot, caller);
             progress.say("Renewed cache");
         }
         Err(error) => {

@@ -2,12 +2,14 @@
 
 mod adopt;
 mod attempt;
+mod download;
 mod evaluate;
 mod prune;
 mod store;
 mod streak;
 
-pub use adopt::{adopt, find_twin};
+pub use adopt::{adopt, find_twin, twin_key};
 pub use attempt::expected_inputs;
+pub use download::download;
 pub use evaluate::evaluate;
 pub use prune::retire_others;

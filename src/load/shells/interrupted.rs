@@ -11,10 +11,10 @@ use crate::util::{self, BestEffort, SECOND, files};
 pub fn reach_interrupted_shells(watches: Option<&Watches>) {
     let shim = direnv::shim();
     let is_first_line_of_command = shim.report_file.is_some() && shim.line_number == 0;
-    let (Some(watches), true) = (watches, is_first_line_of_command) else {
+    if !is_first_line_of_command {
         return;
-    };
-    let all = watches.all();
+    }
+    let all = watches.map(Watches::all).unwrap_or_default();
     // A project on direnv's whitelist has no record.
     let record = all.iter().find(|watch| watch.is_record() && watch.exists);
     if let Some(watch) = record.or(all.first()) {

@@ -11,8 +11,9 @@ use crate::load::outcome::{Outcome, Verdict};
 use crate::util::{BestEffort, files, paths};
 
 pub fn undo(watches: &mut Watches, outcome: &Outcome, root: &Path) {
-    let (Verdict::HitAfterWrite, Some(shell)) = (outcome.verdict, &outcome.shell) else {
-        return;
+    let shell = match &outcome.shell {
+        Some(shell) if outcome.verdict == Verdict::HitAfterWrite => shell,
+        _ => return,
     };
     for record in outcome.watched.inputs.iter().flat_map(Inputs::records) {
         let ctime = record.answer.ctime();

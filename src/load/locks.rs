@@ -1,0 +1,101 @@
+//! The locks under which a miss is judged and dealt with.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::decide::Access;
+use super::options::{Mode, Options};
+use crate::cache::{FamilyLock, Lock, Slot};
+use crate::direnv::log;
+use crate::util::{BestEffort, Digest};
+
+/// A lock that is held for less than this is held for upkeep, which is not worth a word.
+const QUIET_WAIT: Duration = Duration::from_millis(50);
+
+pub struct Locks {
+    /// `WouldBlock` if another process has it.
+    pub slot: io::Result<Lock>,
+    /// In background mode, no worker starts or ends while this is held.
+    pub jobs: Option<Lock>,
+    pub family: Family,
+}
+
+pub enum Family {
+    /// The request has none, or it is of no concern.
+    None,
+    Locked {
+        _lock: FamilyLock,
+    },
+    /// Another checkout has the lock.
+    Busy,
+}
+
+impl Locks {
+    /// Waits only for the lock on jobs, which nobody holds for long.
+    pub fn take(slot: &Slot, options: &Options, twin_key: Option<Digest>) -> Result<Self> {
+        let mut locks = Self {
+            slot: Err(io::ErrorKind::WouldBlock.into()),
+            jobs: None,
+            family: Family::None,
+        };
+        // Also in manual mode: with the slot there, its stamp can tell this shell of a reload.
+        if let Err(error) = slot.create() {
+            locks.slot = Err(error);
+            return Ok(locks);
+        }
+        if options.mode == Mode::Background {
+            let taken = options
+                .caller
+                .wait_for(slot, || Ok(slot.try_lock_jobs().transpose()))?;
+            locks.jobs = taken.best_effort("lock the job");
+        }
+        if let Some(taken) = slot.try_lock().transpose() {
+            locks.slot = taken;
+        }
+        if options.mode == Mode::Blocking
+            && locks.slot.is_ok()
+            && let Some(key) = twin_key
+        {
+            locks.family = match FamilyLock::try_take(key).best_effort("lock the family") {
+                Some(Some(_lock)) => Family::Locked { _lock },
+                Some(None) => Family::Busy,
+                None => Family::None,
+            };
+        }
+        Ok(locks)
+    }
+
+    pub fn access(&self) -> Access {
+        match &self.slot {
+            Ok(_) => Access::Locked,
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Access::Busy,
+            Err(_) => Access::ReadOnly,
+        }
+    }
+}
+
+/// Waits for other processes, and says so once.
+#[derive(Default)]
+pub struct Waiter {
+    has_said_so: bool,
+}
+
+impl Waiter {
+    pub fn wait_while(
+        &mut self,
+        slot: &Slot,
+        options: &Options,
+        is_busy: impl Fn() -> bool,
+    ) -> Result<()> {
+        let start = Instant::now();
+        options.caller.wait_for(slot, || {
+            if !self.has_said_so && start.elapsed() > QUIET_WAIT {
+                self.has_said_so = true;
+                log::status("waiting for the evaluation that another process has started");
+            }
+            Ok(if is_busy() { None } else { Some(()) })
+        })
+    }
+}

@@ -1,0 +1,17 @@
+//! Shares shells between machines through a binary cache. docs/sharing.md has the whole story.
+//!
+//! A *record* lists a shell's inputs with their hashes, and names its environment. Its store path is made
+//! from a key. A path's content never changes, so the records of one flake form a chain: if a record's
+//! hashes are not ours, the next key is made from this key and from our answers to its inputs.
+
+mod fetch;
+mod key;
+mod offer;
+mod publish;
+mod record;
+pub mod url;
+
+pub use fetch::{Fetcher, Found};
+pub use key::Keyed;
+pub use offer::{Offer, refuse_request};
+pub use publish::{Destination, Published, Publisher};
