@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 
+use super::settings;
 use super::store::StorePath;
 use crate::util::{self, debug, files, paths};
 use crate::{direnv, user};
@@ -84,6 +85,15 @@ impl Nix {
         let number = util::major_and_minor(last_word);
         let number = number.with_context(|| format!("no version in {first_line:?}"))?;
         Ok((first_line.into(), number))
+    }
+
+    /// Makes Nix create its database if there is none. Of two processes that do so at once, one may fail.
+    pub fn prepare_store(&self) -> Result<()> {
+        let state = settings::state_dir();
+        if !state.join("db/db.sqlite").exists() && !state.join("daemon-socket/socket").exists() {
+            self.output(self.store_command()?.arg("--check-validity"))?;
+        }
+        Ok(())
     }
 
     /// The derivation that built `path`.

@@ -32,6 +32,10 @@ pub fn evaluate(
     progress: &mut Progress,
     is_wanted: &dyn Fn() -> bool,
 ) -> (Evaluated, Observation) {
+    evaluation
+        .nix
+        .prepare_store()
+        .best_effort("prepare the store");
     let shared = Shared::default();
     let attempts = Attempts::new(evaluation, scratch, &shared);
     let is_abandoned = || interrupt::was_asked() || !is_wanted();
