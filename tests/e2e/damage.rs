@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::sandbox::{Project, Sandbox};
+use crate::sandbox::Project;
 
 #[test]
 fn a_damaged_file_never_gives_a_wrong_or_empty_shell() {
@@ -50,18 +50,7 @@ fn a_newer_format_is_a_miss_and_is_left_alone() {
     assert_eq!(project.read(&manifest), newer);
 }
 
-/// Runs `code` with the project and the home mounted so. Permissions would not hold root back.
-fn with_mount(user: &Sandbox, mount: &str, code: &str) -> crate::sandbox::Run {
-    let script = format!("set -e; {mount}; cd \"$PWD\"; {code}");
-    let unshare = "unshare --mount $([ $(id -u) = 0 ] || echo --map-root-user) bash -c \"$SCRIPT\"";
-    let run = user.with("SCRIPT", &script).sh(unshare);
-    assert!(
-        !run.stderr.contains("unshare:") && !run.stderr.contains("mount:"),
-        "this test needs mount namespaces: {run:?}"
-    );
-    run
-}
-
+/// Permissions would not hold root back.
 const READ_ONLY: &str =
     r#"for d in "$PWD" "$HOME"; do mount --bind "$d" "$d"; mount -o remount,bind,ro "$d"; done"#;
 const PRINT: &str = "direnv exec . sh -c 'echo $V'";
@@ -75,7 +64,7 @@ fn a_read_only_project_still_hits_and_a_miss_still_gives_a_shell() {
         .write("v", "1")
         .load()
         .miss();
-    let hit = with_mount(&project, READ_ONLY, PRINT);
+    let hit = project.with_mount(READ_ONLY, PRINT);
     assert_eq!(
         (
             hit.stdout.as_str(),
@@ -86,8 +75,7 @@ fn a_read_only_project_still_hits_and_a_miss_still_gives_a_shell() {
         "{hit:?}"
     );
 
-    let miss = with_mount(
-        project.write("v", "2"),
+    let miss = project.write("v", "2").with_mount(
         &format!("{READ_ONLY}; export XDG_CACHE_HOME=$ROOT/tmp"),
         PRINT,
     );
@@ -106,8 +94,7 @@ fn on_a_full_disk_a_miss_gives_a_shell_and_spares_the_old_one() {
     let story = format!(
         "{PRINT}; cat /dev/zero >.direnv/fill || :; printf 2 >v; {PRINT}; printf 1 >v; echo last >&2; {PRINT}"
     );
-    let run = with_mount(
-        &project,
+    let run = project.with_mount(
         "mkdir .direnv; mount -t tmpfs -o size=256k none .direnv",
         &story,
     );

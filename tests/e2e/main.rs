@@ -7,15 +7,22 @@
 )]
 
 mod background;
+mod clones;
 mod commands;
 mod concurrency;
 mod damage;
+mod drop_in;
 mod environment;
+mod hooks;
 mod hostile;
 mod install;
 mod interface;
+mod libraries;
 mod model;
+mod mounts;
+mod needs_root;
 mod noticed;
+mod observed;
 mod packaging;
 mod personal;
 mod requests;
@@ -23,4 +30,8 @@ mod reused;
 mod roots;
 mod sandbox;
 mod scale;
+mod sharing;
 mod shells;
+mod source;
+mod upgrade;
+mod wrapper;

@@ -4,8 +4,17 @@ use crate::sandbox::{NIX, Project};
 
 const SHELL: &str = r#"V = with builtins; toJSON [
     (import ./a.nix) (readFile ./text) (pathExists ./flag) (readDir ./dir) "${./copied}" (readFile ./link)
+    (import ./library.nix ./modules)
   ]; src = ./src;"#;
-const STEPS: usize = 24;
+/// Finds each `module.toml` by walking a folder, and follows its includes.
+const LIBRARY: &str = r#"with builtins; let
+    load = file: let data = fromTOML (readFile file); in
+      [ data.v ] ++ concatMap (name: load (dirOf file + "/${name}")) data.includes or [ ];
+    walk = dir: concatLists (attrValues (mapAttrs (name: type:
+      if type == "directory" then walk (dir + "/${name}")
+      else if name == "module.toml" then load (dir + "/${name}") else [ ]) (readDir dir)));
+  in walk"#;
+const STEPS: usize = 32;
 
 fn step(random: &mut fastrand::Rng, entry: &str) -> String {
     let n = random.u8(..2);
@@ -23,6 +32,15 @@ fn step(random: &mut fastrand::Rng, entry: &str) -> String {
             "touch {}",
             random.choice([entry, ".envrc", "text"]).unwrap()
         ),
+        format!("mkdir -p modules/{n}; echo 'v = {n}' >modules/{n}/module.toml"),
+        format!(
+            "mkdir -p modules/{n}; printf 'v = 2\\nincludes = [\"../../shared.toml\"]' >modules/{n}/module.toml"
+        ),
+        format!("echo 'v = {}' >shared.toml", random.u8(..3)),
+        format!(
+            "mkdir -p modules/{n}; echo >modules/{n}/{}.rs",
+            random.u8(..)
+        ),
         "git add -A".into(),
         "git stash -q".into(),
         format!(
@@ -39,6 +57,10 @@ fn every_load_equals_a_fresh_evaluation() {
     Project::both(|project| {
         project
             .edit("mkdir dir copied src; echo 0 | tee a.nix b.nix text dir/keep copied/keep src/main; ln -s text link");
+        project
+            .write("library.nix", LIBRARY)
+            .write("shared.toml", "v = 0")
+            .write("modules/main.rs", "");
         project.shell(SHELL).load().miss();
         project.commit().sh("git branch other").ok();
         let target = if project.is_flake { "" } else { "-f shell.nix" };

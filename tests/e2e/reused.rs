@@ -96,7 +96,7 @@ fn a_new_worktree_adopts_the_generation_and_outlives_the_first() {
         .miss();
     project
         .commit()
-        .sh("git worktree add -q ../second && git clone -q . ../unrelated")
+        .sh("git worktree add -q ../second && git clone -q . ../unrelated && git -C ../unrelated remote remove origin")
         .ok();
     let second = project.cd("../second");
     second.sh("direnv allow").ok();

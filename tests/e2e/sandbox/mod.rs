@@ -1,6 +1,7 @@
 //! A throw-away user: a home, a Nix store, a project, and a `nix` that logs each call to the real one.
 
 mod project;
+mod team;
 mod terminal;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 pub use project::Project;
+pub use team::Team;
 pub use terminal::{Load, Terminal};
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
@@ -300,6 +302,19 @@ impl Sandbox {
     /// Runs bash code in the project, without direnv.
     pub fn sh(&self, code: &str) -> Run {
         Run::of(self.command("bash").args(["-c", code]))
+    }
+
+    /// Runs bash code in a mount namespace of its own, after the commands `mount`.
+    pub fn with_mount(&self, mount: &str, code: &str) -> Run {
+        let script = format!("set -e; {mount}; cd \"$PWD\"; {code}");
+        let unshare =
+            "unshare --mount $([ $(id -u) = 0 ] || echo --map-root-user) bash -c \"$SCRIPT\"";
+        let run = self.with("SCRIPT", &script).sh(unshare);
+        assert!(
+            !run.stderr.contains("unshare:") && !run.stderr.contains("mount:"),
+            "this test needs mount namespaces: {run:?}"
+        );
+        run
     }
 
     /// Runs bash code in the loaded project.

@@ -1,0 +1,154 @@
+//! Which copies are inputs, and the source under development, which is none.
+
+use crate::sandbox::Project;
+
+#[test]
+fn a_package_that_only_lends_its_inputs_is_not_in_the_shell() {
+    Project::both(|project| {
+        project.write("src/main.c", "").write("README", "");
+        // Like mkShell with `inputsFrom`, this instantiates the package only to compare it.
+        let attrs = r#"V = "1"; packages = let
+            app = pkgs.runCommand "app" { src = ./src; tools = [ pkgs.jq ]; revision = REVISION; } "";
+          in builtins.filter (tool: tool != app) app.tools;"#;
+        let revision = if project.is_flake {
+            r#"self.rev or "dirty""#
+        } else {
+            "1"
+        };
+        let terminal = &mut project.open(&attrs.replace("REVISION", revision), "1");
+        project.ignores(terminal, "echo edit >src/main.c; echo >src/new.c");
+        project.ignores(terminal, "git commit -qm clean");
+    });
+}
+
+#[test]
+fn a_few_files_from_the_top_of_the_project_are_inputs() {
+    Project::both(|project| {
+        project
+            .write("package.json", "1")
+            .write("patches/a.patch", "a")
+            .write("lib/index.js", "");
+        let attrs = r#"deps = pkgs.runCommand "deps" {
+            src = builtins.path { path = ./.; name = "picked"; filter = path: _:
+              builtins.elem (baseNameOf path) [ "package.json" "patches" ] || baseNameOf (dirOf path) == "patches"; };
+          } "cat $src/package.json $src/patches/* >$out";
+          shellHook = "export V=$(cat $deps)";"#;
+        let terminal = &mut project.open(attrs, "1a");
+        project.ignores(
+            terminal,
+            "echo edit >lib/index.js; echo >README.md; echo >main.js",
+        );
+        project.notices(terminal, "printf 2 >package.json", "2a");
+        project.notices(terminal, "printf b >patches/b.patch", "2ab");
+    });
+}
+
+#[test]
+fn status_names_a_tool_from_an_older_copy_of_the_project() {
+    let filtered = r#"builtins.path { path = ./.; name = "code"; filter = path: type:
+        baseNameOf path == "src" || builtins.match ".*[.]c" path != null; }"#;
+    for source in ["./.", filtered] {
+        let project = Project::flake();
+        project.write("src/main.c", "1");
+        project.shell(&format!(
+            r#"packages = [ (pkgs.runCommand "app-1" {{ src = {source}; }} "mkdir $out") ];"#
+        ));
+        project
+            .sh("nix --extra-experimental-features 'nix-command flakes' flake lock")
+            .ok();
+        project.commit().load().miss();
+        let older =
+            || project.sh("nixkeep status --json").json()["requests"][0]["older_tools"].clone();
+        assert_eq!(older(), serde_json::json!([]));
+
+        project.edit("printf 2 >src/main.c").load().hit();
+        assert_eq!(older()[0]["tool"], "app-1");
+        assert!(project.sh("nixkeep status").ok().contains("older copy"));
+        project.sh("nixkeep reload").ok();
+        assert_eq!(older(), serde_json::json!([]));
+    }
+}
+
+#[test]
+fn a_folder_that_keeps_causing_misses_can_be_declared_source() {
+    Project::both(|project| {
+        project
+            .write("my member/main.py", "0")
+            .write("my member/version", "1");
+        let attrs = r#"V = builtins.readFile (./. + "/my member/version"); packages = [ (pkgs.runCommand "member" {
+            src = builtins.path { path = ./. + "/my member"; name = "member"; }; } "mkdir $out") ];"#;
+        project.shell(attrs).load().miss();
+        let edit = |text: &str| project.write("my member/main.py", text).load();
+        edit("1").miss().never_says("nixkeep_source");
+        edit("2").miss().never_says("nixkeep_source");
+        edit("3").miss().says("nixkeep_source $'my member'");
+
+        project
+            .envrc(&format!("nixkeep_source 'my member'\n{}", project.line()))
+            .load()
+            .miss();
+        edit("4").hit();
+        project
+            .write("my member/version", "2")
+            .load()
+            .miss()
+            .has("V", "2");
+        project.envrc(project.line()).load().miss();
+        edit("5").miss();
+    });
+}
+
+#[test]
+fn a_build_whose_output_evaluation_reads() {
+    Project::both(|project| {
+        project
+            .write("gen/v", "1")
+            .write("app/Cargo.toml", "a")
+            .write("app/main.rs", "");
+        let attrs = r#"V = with builtins;
+            readFile (pkgs.runCommand "part" { } "cp ${./gen}/v $out; echo >>${toString builds}")
+            + readFile (pkgs.runCommand "whole" { src = ./.; } "cat $src/*/Cargo.toml >$out");"#;
+        let builds = project.root.join("builds");
+        let terminal = &mut project.open(
+            &attrs.replace("${toString builds}", builds.to_str().unwrap()),
+            "1a",
+        );
+        assert_eq!(
+            project.read(&builds),
+            "\n",
+            "only the real evaluation builds"
+        );
+        project.notices(terminal, "printf 2 >gen/v", "2a");
+        project.ignores(terminal, "echo edit >app/main.rs");
+        project.notices(terminal, "printf b >app/Cargo.toml", "2b");
+        project.notices(terminal, "mkdir new; printf c >new/Cargo.toml", "2bc");
+    });
+}
+
+#[test]
+fn a_copy_that_only_a_written_file_names() {
+    Project::both(|project| {
+        project.write("data/v", "1");
+        let attrs =
+            r#"shellHook = "source ${builtins.toFile "hook" "export V=$(cat ${./data}/v)"}";"#;
+        project.shell(attrs).load().miss().has("V", "1");
+        project.write("data/v", "2").load().miss().has("V", "2");
+    });
+}
+
+#[test]
+fn the_revision_counts_in_whatever_form_it_reaches_the_shell() {
+    for expression in [
+        r#"builtins.hashString "md5" (self.rev or "")"#,
+        r#"if self ? rev then "clean" else "dirty""#,
+    ] {
+        let project = Project::flake();
+        project
+            .write("README", "")
+            .shell(&format!("V = {expression};"));
+        let dirty = project.load().miss().var("V").to_owned();
+        assert_ne!(project.commit().load().miss().var("V"), dirty);
+        project.load().hit();
+        project.write("README", "edit").load().has("V", &dirty);
+    }
+}
