@@ -1,11 +1,9 @@
 //! The commands and their flags.
 
-use std::time::Duration;
-
 use clap::{Args, Parser, Subcommand};
 use clap_complete::Shell;
 
-use super::{module, var};
+use super::{gc, init, module, status, var};
 
 /// Fast, cached `use flake` and `use nix` for direnv
 ///
@@ -41,13 +39,7 @@ pub enum Command {
     #[command(
         after_help = "Examples:\n  nixkeep status --inputs\n  nixkeep status --json | jq '.requests[].reasons'"
     )]
-    Status {
-        /// List everything that is tracked
-        #[arg(long)]
-        inputs: bool,
-        #[command(flatten)]
-        format: Format,
-    },
+    Status(status::Args),
     /// Evaluate the project's shells now, and wait for the result
     #[command(after_help = "Example:\n  nixkeep reload")]
     Reload,
@@ -68,26 +60,10 @@ pub enum Command {
     #[command(
         after_help = "Examples:\n  nixkeep gc --dry-run\n  nixkeep gc --older-than 2w && nix-collect-garbage"
     )]
-    Gc {
-        /// How long a generation must have gone unused
-        #[arg(long, value_name = "DURATION", default_value = "30d", value_parser = humantime::parse_duration)]
-        older_than: Duration,
-        /// Only say what would be dropped
-        #[arg(long)]
-        dry_run: bool,
-        #[command(flatten)]
-        format: Format,
-    },
+    Gc(gc::Args),
     /// Write an .envrc and a starter Nix file here, overwriting nothing
     #[command(after_help = "Examples:\n  nixkeep init && direnv allow\n  nixkeep init --nix")]
-    Init {
-        /// Use a flake.nix (the default, unless there is only a shell.nix or default.nix)
-        #[arg(long, conflicts_with = "nix")]
-        flake: bool,
-        /// Use a shell.nix
-        #[arg(long)]
-        nix: bool,
-    },
+    Init(init::Args),
     /// Put the shim in direnv's lib folder, so that every .envrc uses nixkeep
     #[command(after_help = "Example:\n  nixkeep install && nixkeep doctor")]
     Install,

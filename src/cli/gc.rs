@@ -7,13 +7,27 @@ use anyhow::Result;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 
-use super::args::Format;
 use super::output::{self, count};
 use crate::cache::registry::{self, Entry};
+use crate::cache::{GenerationDir, Lock};
 use crate::direnv::log;
 use crate::nix::{Nix, StorePath};
-use crate::util::{self, Time};
+use crate::util::{self, BestEffort, Time};
 
+#[derive(clap::Args)]
+pub struct Args {
+    /// How long a generation must have gone unused
+    #[arg(long, value_name = "DURATION", default_value = "30d", value_parser = humantime::parse_duration)]
+    older_than: Duration,
+    /// Only say what would be dropped
+    #[arg(long)]
+    dry_run: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// A generation that has lost its roots, or would in a real run.
 struct Dropped {
     project: PathBuf,
     last_used: Time,
@@ -21,16 +35,19 @@ struct Dropped {
     roots: Vec<StorePath>,
 }
 
+/// One pass over the user's projects.
 struct Sweep {
+    /// A generation that has not been used after this time is dropped.
     cutoff: Time,
     is_dry: bool,
     dropped: Vec<Dropped>,
+    /// The roots of the generations that stay.
     kept: Vec<StorePath>,
 }
 
 impl Sweep {
-    fn visit(&mut self, record: &Entry) {
-        let slot = record.slot();
+    fn visit(&mut self, entry: &Entry) {
+        let slot = entry.slot();
         if !slot.exists() {
             // Its roots went with it.
             if !self.is_dry {
@@ -41,116 +58,125 @@ impl Sweep {
         let lock = if self.is_dry {
             None
         } else {
-            slot.try_lock().ok().flatten()
+            slot.lock_if_free()
         };
-        let is_deleted = record.project.try_exists().is_ok_and(|exists| !exists);
-        let dropped_before = self.dropped.len();
-        for stored in slot.generations() {
-            let roots = stored.linked();
-            let is_due = (is_deleted || stored.last_used_by_anyone() <= self.cutoff)
-                && !stored.is_newer_format();
-            if is_due
-                && (self.is_dry
-                    || lock
-                        .as_ref()
-                        .is_some_and(|lock| stored.remove(lock).is_ok()))
-            {
+        let is_deleted = entry.project.try_exists().is_ok_and(|exists| !exists);
+        let mut has_dropped = false;
+        for generation in slot.generations() {
+            let roots = generation.linked();
+            let last_used = generation.last_used_by_anyone();
+            let is_unused = is_deleted || last_used <= self.cutoff;
+            if !is_unused || generation.is_newer_format() {
+                self.kept.extend(roots);
+            } else if self.is_dry || remove(&generation, lock.as_ref()) {
+                has_dropped = true;
                 self.dropped.push(Dropped {
-                    project: record.project.clone(),
-                    last_used: stored.last_used_by_anyone(),
+                    project: entry.project.clone(),
+                    last_used,
                     is_deleted,
                     roots,
                 });
-                continue;
-            }
-            if is_due {
+            } else {
+                let path = generation.path.display();
                 log::raw(format!(
-                    "nixkeep: left {}: it is being evaluated, or is read-only",
-                    stored.path.display()
+                    "nixkeep: left {path}: it is being evaluated, or is read-only"
                 ));
+                self.kept.extend(roots);
             }
-            self.kept.extend(roots);
         }
         if let Some(lock) = lock {
             slot.clear_unfinished(&lock);
             // A slot with no generation yet still has the log of a failure.
-            let is_old = slot
-                .stamp()
-                .is_none_or(|stamp| stamp <= self.cutoff / util::SECOND);
-            if is_deleted || is_old || self.dropped.len() > dropped_before {
+            let cutoff_in_seconds = self.cutoff / util::SECOND;
+            let is_old = slot.stamp().is_none_or(|stamp| stamp <= cutoff_in_seconds);
+            if is_deleted || is_old || has_dropped {
                 slot.remove_if_empty(lock);
             }
         }
     }
 
-    /// What only the dropped generations kept alive, of all that nixkeep does.
-    fn freed_bytes(&self) -> Option<u64> {
+    /// The bytes that the dropped generations kept alive, and no other generation does.
+    fn collectable_size(&self) -> Result<u64> {
         if self.dropped.is_empty() {
-            return Some(0);
+            return Ok(0);
         }
-        let (nix, dropped) = (
-            Nix::find().ok()?,
-            self.dropped.iter().flat_map(|dropped| &dropped.roots),
-        );
-        let all = nix
-            .closure_size(self.kept.iter().chain(dropped).cloned())
-            .ok()?;
-        Some(all.saturating_sub(nix.closure_size(self.kept.iter().cloned()).ok()?))
+        let nix = Nix::find()?;
+        let dropped = self.dropped.iter().flat_map(|dropped| &dropped.roots);
+        let before = nix.closure_size(self.kept.iter().chain(dropped).cloned())?;
+        let after = nix.closure_size(self.kept.iter().cloned())?;
+        Ok(before.saturating_sub(after))
     }
 }
 
-pub fn run(older_than: Duration, is_dry: bool, format: Format) -> Result<()> {
-    let cutoff = util::now().saturating_sub(older_than.as_nanos().try_into().unwrap_or(Time::MAX));
+/// Returns whether the generation is gone. Without its slot's lock, it stays.
+fn remove(generation: &GenerationDir, lock: Option<&Lock>) -> bool {
+    let Some(lock) = lock else {
+        return false;
+    };
+    let removal = generation.remove(lock);
+    removal.best_effort("remove a generation").is_some()
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let age = args.older_than.as_nanos();
     let mut sweep = Sweep {
-        cutoff,
-        is_dry,
+        cutoff: util::now().saturating_sub(age.try_into().unwrap_or(Time::MAX)),
+        is_dry: args.dry_run,
         dropped: vec![],
         kept: vec![],
     };
-    registry::all()
-        .iter()
-        .for_each(|record| sweep.visit(record));
-    let bytes = sweep.freed_bytes();
+    for entry in registry::all() {
+        sweep.visit(&entry);
+    }
+    let bytes = sweep.collectable_size().best_effort("measure the closures");
 
-    if format.json {
-        let describe = |dropped: &Dropped| {
-            json!({
-                "project": dropped.project.to_string_lossy(),
-                "exists": !dropped.is_deleted,
-                "last_used": output::timestamp(dropped.last_used),
-                "roots": dropped.roots,
-            })
-        };
-        let dropped: Vec<Value> = sweep.dropped.iter().map(describe).collect();
-        return output::json(
-            json!({ "dry_run": is_dry, "dropped": dropped, "collectable_size": bytes }),
-        );
+    if args.json {
+        let dropped: Vec<Value> = sweep.dropped.iter().map(as_json).collect();
+        return output::json(json!({
+            "dry_run": args.dry_run,
+            "dropped": dropped,
+            "collectable_size": bytes,
+        }));
     }
     if sweep.dropped.is_empty() {
+        let age = humantime::format_duration(args.older_than);
         return output::lines([format!(
-            "Nothing to drop: no generation has gone unused for {}.",
-            humantime::format_duration(older_than)
+            "Nothing to drop: no generation has gone unused for {age}."
         )]);
     }
-    let line = |dropped: &Dropped| {
-        let why = if dropped.is_deleted {
-            "project deleted".into()
-        } else {
-            format!("last used {}", output::ago(dropped.last_used))
-        };
-        format!("{} ({why})", dropped.project.display())
-    };
-    let (verb, can) = if is_dry {
-        ("Would drop", "could then")
+    output::lines(sweep.dropped.iter().map(as_line))?;
+    output::lines([summary(&sweep, bytes)])
+}
+
+fn as_json(dropped: &Dropped) -> Value {
+    json!({
+        "project": dropped.project.to_string_lossy(),
+        "exists": !dropped.is_deleted,
+        "last_used": output::timestamp(dropped.last_used),
+        "roots": dropped.roots,
+    })
+}
+
+fn as_line(dropped: &Dropped) -> String {
+    let why = if dropped.is_deleted {
+        "project deleted".into()
     } else {
-        ("Dropped", "can now")
+        format!("last used {}", output::ago(dropped.last_used))
     };
-    let amount = bytes.map_or("what they kept".into(), |bytes| {
-        format!("up to {}", HumanBytes(bytes))
-    });
-    let summary = format!(
-        "{verb} the roots of {}. nix-collect-garbage {can} free {amount}.",
-        count(sweep.dropped.len(), "generation")
-    );
-    output::lines(sweep.dropped.iter().map(line).chain([summary]))
+    format!("{} ({why})", dropped.project.display())
+}
+
+fn summary(sweep: &Sweep, collectable_size: Option<u64>) -> String {
+    let generations = count(sweep.dropped.len(), "generation");
+    let amount = match collectable_size {
+        Some(bytes) => format!("up to {}", HumanBytes(bytes)),
+        None => "what they kept".into(),
+    };
+    if sweep.is_dry {
+        format!(
+            "Would drop the roots of {generations}. nix-collect-garbage could then free {amount}."
+        )
+    } else {
+        format!("Dropped the roots of {generations}. nix-collect-garbage can now free {amount}.")
+    }
 }

@@ -21,20 +21,15 @@ pub fn shim() -> Result<Vec<u8>> {
         .context("the shim has no place for the binary")?;
     let mut script = Script::default();
     let binary = crate::util::process::nixkeep_binary()?;
-    Ok(script
-        .code(before)
-        .code("\n")
-        .assign(BINARY_VARIABLE, binary)
-        .code(after)
-        .as_bytes()
-        .into())
+    script.code(before).code("\n");
+    script.assign(BINARY_VARIABLE, binary).code(after);
+    Ok(script.as_bytes().into())
 }
 
-/// direnv loads its libraries by name, and this one comes after those that nix-direnv goes by.
-fn place() -> Result<PathBuf> {
-    Ok(direnv::user_config_dir()
-        .context("cannot find direnv's folder: HOME is not set")?
-        .join("lib/nixkeep.sh"))
+/// Where the shim goes. direnv loads its libraries by name, and this one comes after nix-direnv's.
+fn shim_file() -> Result<PathBuf> {
+    let dir = direnv::user_config_dir().context("cannot find direnv's folder: HOME is not set")?;
+    Ok(dir.join("lib/nixkeep.sh"))
 }
 
 /// Whether there is a shim at `file`. Anything else there is an error: it is the user's.
@@ -58,23 +53,21 @@ fn is_installed(file: &Path) -> Result<bool> {
 }
 
 pub fn install() -> Result<()> {
-    let (file, shim) = (place()?, shim()?);
+    let file = shim_file()?;
+    let shim = shim()?;
     crate::user::refuse_foreign_home(&file)?;
+    // This fails on a file that is the user's.
     is_installed(&file)?;
     let dir = file.parent().unwrap_or(&file);
-    let written = fs::create_dir_all(dir).and_then(|()| files::replace(&file, dir, &shim, None));
-    written.with_context(|| format!("cannot write {}", file.display()))?;
+    let context = || format!("cannot write {}", file.display());
+    fs::create_dir_all(dir).with_context(context)?;
+    files::replace(&file, dir, &shim, None).with_context(context)?;
     output::lines([format!("Installed {}", file.display())])?;
-    output::lines(
-        doctor::checks()
-            .iter()
-            .filter(|check| !check.ok)
-            .flat_map(doctor::Check::lines),
-    )
+    doctor::print_problems()
 }
 
 pub fn uninstall() -> Result<()> {
-    let file = place()?;
+    let file = shim_file()?;
     if !is_installed(&file)? {
         return output::lines([format!("Nothing to remove: there is no {}", file.display())]);
     }

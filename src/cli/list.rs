@@ -11,54 +11,57 @@ use super::args::Format;
 use super::output;
 use crate::cache::{GenerationDir, registry};
 use crate::nix::Nix;
-use crate::util::Time;
+use crate::util::{BestEffort, Time};
 
 struct Project {
     dir: PathBuf,
     last_used: Time,
     generations: usize,
-    /// `None` if Nix could not say.
+    /// The size of the closure, if Nix could say.
     bytes: Option<u64>,
 }
 
 pub fn run(format: Format) -> Result<()> {
-    let mut stored: BTreeMap<PathBuf, Vec<GenerationDir>> = BTreeMap::new();
-    for record in registry::all() {
-        stored
-            .entry(record.project.clone())
-            .or_default()
-            .extend(record.slot().generations());
+    let projects = projects();
+    if format.json {
+        let projects: Vec<Value> = projects.iter().map(as_json).collect();
+        return output::json(json!({ "projects": projects }));
     }
-    let nix = Nix::find().ok();
-    let describe = |(dir, stored): (PathBuf, Vec<GenerationDir>)| {
-        let last_used = stored
-            .iter()
-            .map(GenerationDir::last_used_by_anyone)
-            .max()?;
-        let bytes = nix.as_ref().and_then(|nix| {
-            nix.closure_size(stored.iter().flat_map(GenerationDir::linked))
-                .ok()
-        });
-        Some(Project {
+    if projects.is_empty() {
+        return output::lines(["No project has a cached shell."]);
+    }
+    output::lines([row("LAST USED", "CLOSURE", "GENERATIONS", "PROJECT")])?;
+    output::lines(projects.iter().map(as_row))
+}
+
+/// The projects that have a generation. The most recently used is first.
+fn projects() -> Vec<Project> {
+    let mut by_project: BTreeMap<PathBuf, Vec<GenerationDir>> = BTreeMap::new();
+    for entry in registry::all() {
+        let generations = entry.slot().generations();
+        let of_project = by_project.entry(entry.project).or_default();
+        of_project.extend(generations);
+    }
+    let mut projects = vec![];
+    for (dir, generations) in by_project {
+        let uses = generations.iter().map(GenerationDir::last_used_by_anyone);
+        let Some(last_used) = uses.max() else {
+            continue;
+        };
+        projects.push(Project {
             dir,
             last_used,
-            generations: stored.len(),
-            bytes,
-        })
-    };
-    let mut projects: Vec<Project> = stored.into_iter().filter_map(describe).collect();
-    projects.sort_by_key(|project| std::cmp::Reverse(project.last_used));
-
-    match (format.json, projects.is_empty()) {
-        (true, _) => output::json(
-            json!({ "projects": projects.iter().map(as_json).collect::<Vec<Value>>() }),
-        ),
-        (false, true) => output::lines(["No project has a cached shell."]),
-        (false, false) => {
-            let head = row("LAST USED", "CLOSURE", "GENERATIONS", "PROJECT");
-            output::lines([head].into_iter().chain(projects.iter().map(as_row)))
-        }
+            generations: generations.len(),
+            bytes: closure_size(&generations).best_effort("measure a closure"),
+        });
     }
+    projects.sort_by_key(|project| std::cmp::Reverse(project.last_used));
+    projects
+}
+
+fn closure_size(generations: &[GenerationDir]) -> Result<u64> {
+    let roots = generations.iter().flat_map(GenerationDir::linked);
+    Nix::find()?.closure_size(roots)
 }
 
 fn as_json(project: &Project) -> Value {
@@ -76,22 +79,14 @@ fn row(last_used: &str, size: &str, generations: &str, project: &str) -> String 
 }
 
 fn as_row(project: &Project) -> String {
-    let size = project
-        .bytes
-        .map_or("?".into(), |bytes| HumanBytes(bytes).to_string());
-    let name = format!(
-        "{}{}",
-        project.dir.display(),
-        if project.dir.is_dir() {
-            ""
-        } else {
-            " (deleted)"
-        }
-    );
-    row(
-        &output::ago(project.last_used),
-        &size,
-        &project.generations.to_string(),
-        &name,
-    )
+    let size = match project.bytes {
+        Some(bytes) => HumanBytes(bytes).to_string(),
+        None => "?".into(),
+    };
+    let mut name = project.dir.display().to_string();
+    if !project.dir.is_dir() {
+        name += " (deleted)";
+    }
+    let last_used = output::ago(project.last_used);
+    row(&last_used, &size, &project.generations.to_string(), &name)
 }

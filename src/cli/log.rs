@@ -1,7 +1,7 @@
 //! `nixkeep log`
 
 use std::fs::{self, File};
-use std::io::{ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
@@ -12,27 +12,23 @@ use super::args::Format;
 use super::{output, project};
 use crate::cache::Slot;
 use crate::load::Report;
+use crate::util::BestEffort;
 
 const POLL: Duration = Duration::from_millis(50);
 
 pub fn run(format: Format) -> Result<()> {
     let reports = project::inspect()?;
     if format.json {
-        let describe = |report: &Report| {
-            let is_running = report.slot().is_busy();
-            let text = report.slot().log().and_then(|file| fs::read(file).ok());
-            json!({ "request": report.request, "running": is_running, "log": text.as_deref().map(String::from_utf8_lossy) })
-        };
-        return output::json(
-            json!({ "requests": reports.iter().map(describe).collect::<Vec<Value>>() }),
-        );
+        let requests: Vec<Value> = reports.iter().map(as_json).collect();
+        return output::json(json!({ "requests": requests }));
     }
     let has_log = |report: &&Report| report.slot().is_busy() || report.slot().log().is_some();
+    let with_log: Vec<&Report> = reports.iter().filter(has_log).collect();
     ensure!(
-        reports.iter().any(|report| has_log(&report)),
+        !with_log.is_empty(),
         "there is no log: nothing has been evaluated here yet"
     );
-    for report in reports.iter().filter(has_log) {
+    for report in with_log {
         if reports.len() > 1 {
             output::lines([format!("==> {} <==", project::heading(report))])?;
         }
@@ -44,27 +40,48 @@ pub fn run(format: Format) -> Result<()> {
     Ok(())
 }
 
+fn as_json(report: &Report) -> Value {
+    let slot = report.slot();
+    let is_running = slot.is_busy();
+    let read = |path| fs::read(path).best_effort("read the log");
+    let bytes = slot.log().and_then(read);
+    json!({
+        "request": report.request,
+        "running": is_running,
+        "log": bytes.as_deref().map(String::from_utf8_lossy),
+    })
+}
+
 /// Prints the log until no evaluation is running. One that supersedes another starts a new file.
-fn follow(slot: &Slot) -> std::io::Result<()> {
-    let mut open: Option<File> = None;
+fn follow(slot: &Slot) -> io::Result<()> {
+    let mut followed: Option<File> = None;
     loop {
         let is_busy = slot.is_busy();
-        let inode = |file: &File| file.metadata().map(|meta| meta.ino()).ok();
-        let newer = slot
-            .log()
-            .and_then(|file| File::open(file).ok())
-            .filter(|file| inode(file) != open.as_ref().and_then(inode));
+        let newer = open_newer_log(slot, followed.as_ref())?;
         let mut bytes = vec![];
-        for mut file in open.iter().chain(&newer) {
+        for mut file in followed.iter().chain(&newer) {
             file.read_to_end(&mut bytes)?;
         }
-        open = newer.or(open);
-        std::io::stdout()
-            .write_all(&bytes)
-            .and_then(|()| std::io::stdout().flush())?;
+        followed = newer.or(followed);
+        io::stdout().write_all(&bytes)?;
+        io::stdout().flush()?;
         if !is_busy {
             return Ok(());
         }
         std::thread::sleep(POLL);
     }
+}
+
+/// Opens the slot's log, unless there is none or it is the file `followed`.
+fn open_newer_log(slot: &Slot, followed: Option<&File>) -> io::Result<Option<File>> {
+    let open = |path| File::open(path).best_effort("open the log");
+    let Some(latest) = slot.log().and_then(open) else {
+        return Ok(None);
+    };
+    if let Some(followed) = followed
+        && followed.metadata()?.ino() == latest.metadata()?.ino()
+    {
+        return Ok(None);
+    }
+    Ok(Some(latest))
 }

@@ -9,7 +9,8 @@ use crate::util;
 
 /// One page, with a section for each command.
 pub fn man() -> Result<()> {
-    let (mut command, mut page) = (Cli::command().disable_help_subcommand(true), vec![]);
+    let mut command = Cli::command().disable_help_subcommand(true);
+    let mut page = vec![];
     command.build();
     let man = Man::new(command.clone());
     man.render_title(&mut page)?;
@@ -18,18 +19,17 @@ pub fn man() -> Result<()> {
     man.render_description_section(&mut page)?;
     man.render_options_section(&mut page)?;
     page.extend(b".SH COMMANDS\n");
-    command
-        .get_subcommands_mut()
-        .for_each(|command| describe(command, &mut page));
+    describe(&mut command, &mut page);
     page.extend(include_bytes!("manual.roff"));
     util::print(page)
 }
 
 fn describe(command: &mut Command, page: &mut Vec<u8>) {
     if command.has_subcommands() {
-        return command
-            .get_subcommands_mut()
-            .for_each(|command| describe(command, page));
+        for subcommand in command.get_subcommands_mut() {
+            describe(subcommand, page);
+        }
+        return;
     }
     let help = command.render_long_help().to_string();
     let mut section = clap_mangen::roff::Roff::new();

@@ -67,7 +67,7 @@ fn parse(args: &[OsString]) -> Command {
 
 fn run(command: Command) -> Result<ExitCode> {
     let done = match command {
-        Command::Status { inputs, format } => return status::run(inputs, format),
+        Command::Status(args) => return status::run(&args),
         Command::Reload => return reload::run(),
         Command::Doctor(format) => return doctor::run(format),
         Command::Module(command) => return module::run(command),
@@ -75,12 +75,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Log(format) => log::run(format),
         Command::Diff(format) => diff::run(format),
         Command::List(format) => list::run(format),
-        Command::Gc {
-            older_than,
-            dry_run,
-            format,
-        } => gc::run(older_than, dry_run, format),
-        Command::Init { flake, nix } => init::run(flake, nix),
+        Command::Gc(args) => gc::run(&args),
+        Command::Init(args) => init::run(&args),
         Command::Install => install::install(),
         Command::Uninstall => install::uninstall(),
         Command::Direnvrc => install::shim().and_then(crate::util::print),

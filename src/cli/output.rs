@@ -3,53 +3,53 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use console::Color;
 use indicatif::HumanDuration;
 use serde_json::Value;
 
 use crate::util::{self, SECOND, Time};
 
-/// Of the JSON that the commands print. Fields may be added within a version, but none is removed.
+/// The version of the JSON that the commands print. Within it, fields are only ever added.
 const JSON_VERSION: u64 = 1;
 
 pub fn lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
-    util::print(
-        lines
-            .into_iter()
-            .map(|line| format!("{}\n", line.as_ref()))
-            .collect::<String>(),
-    )
-}
-
-/// `value` is an object.
-pub fn json(mut value: Value) -> Result<()> {
-    value["version"] = JSON_VERSION.into();
-    lines([serde_json::to_string_pretty(&value)?])
-}
-
-/// Text in green or red, on a terminal that wants colour.
-pub fn verdict(text: &str, is_good: bool) -> String {
-    match (util::variable("NO_COLOR"), is_good) {
-        (Some(_), _) => text.into(),
-        (None, true) => console::style(text).green().to_string(),
-        (None, false) => console::style(text).red().to_string(),
+    let mut text = String::new();
+    for line in lines {
+        text += line.as_ref();
+        text += "\n";
     }
+    util::print(text)
 }
 
-/// RFC 3339, in UTC.
+/// Prints a JSON object, with the format's version added.
+pub fn json(mut object: Value) -> Result<()> {
+    object["version"] = JSON_VERSION.into();
+    lines([serde_json::to_string_pretty(&object)?])
+}
+
+/// `text` in colour, if standard output is a terminal that wants colour.
+pub fn paint(text: &str, colour: Color) -> String {
+    if util::variable("NO_COLOR").is_some() {
+        return text.into();
+    }
+    console::style(text).fg(colour).to_string()
+}
+
+/// A time in the form of RFC 3339, in UTC.
 pub fn timestamp(time: Time) -> String {
     humantime::format_rfc3339_seconds(util::system_time(time)).to_string()
 }
 
 pub fn ago(time: Time) -> String {
-    match util::now().saturating_sub(time) / SECOND {
-        ..=1 => "just now".into(),
-        seconds => format!(
-            "{} ago",
-            HumanDuration(Duration::from_secs(seconds.unsigned_abs()))
-        ),
+    let seconds = util::now().saturating_sub(time) / SECOND;
+    if seconds <= 1 {
+        return "just now".into();
     }
+    let age = Duration::from_secs(seconds.unsigned_abs());
+    format!("{} ago", HumanDuration(age))
 }
 
 pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    let ending = if number == 1 { "" } else { "s" };
+    format!("{number} {noun}{ending}")
 }

@@ -29,13 +29,12 @@ pub struct Difference {
 }
 
 impl Difference {
-    /// `jq 1.6 → 1.7`, `+jq 1.7` or `-jq 1.6`.
+    /// One line, such as `jq 1.6 → 1.7`, `+jq 1.7` or `-jq 1.6`.
     pub fn line(&self, show: impl Fn(&str) -> String) -> String {
         let name = &self.name;
-        let line = match (
-            self.old.as_deref().map(&show),
-            self.new.as_deref().map(&show),
-        ) {
+        let old = self.old.as_deref().map(&show);
+        let new = self.new.as_deref().map(&show);
+        let line = match (old, new) {
             (Some(old), Some(new)) => format!("{name} {old} → {new}"),
             (Some(old), None) => format!("-{name} {old}"),
             (None, new) => format!("+{name} {}", new.unwrap_or_default()),
@@ -50,89 +49,86 @@ pub struct Diff {
     pub variables: Vec<Difference>,
 }
 
-fn packages(environment: &Environment) -> BTreeMap<String, String> {
-    let lists = PACKAGE_LISTS
-        .iter()
-        .filter_map(|name| environment.variables.get(*name))
-        .flat_map(Variable::texts);
-    let mut versions: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
-    for (path, _) in lists.flat_map(StorePath::find_all) {
+/// The store paths of the shell's packages.
+fn package_paths(environment: &Environment) -> BTreeSet<StorePath> {
+    let variables = &environment.variables;
+    let lists = PACKAGE_LISTS.iter().filter_map(|name| variables.get(*name));
+    let texts = lists.flat_map(Variable::texts);
+    let found = texts.flat_map(StorePath::find_all);
+    found.map(|(path, _)| path).collect()
+}
+
+/// The version of each package, by its name. Several versions of one package are joined by commas.
+fn versions(paths: &BTreeSet<StorePath>) -> BTreeMap<String, String> {
+    let mut by_name: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
+    for path in paths {
         let (name, version) = path.name_and_version();
-        let version = OUTPUT_SUFFIXES
+        let without_output = OUTPUT_SUFFIXES
             .iter()
-            .find_map(|suffix| version.strip_suffix(suffix))
-            .unwrap_or(version);
-        versions
-            .entry(name.into())
-            .or_default()
-            .insert(version.into());
+            .find_map(|suffix| version.strip_suffix(suffix));
+        let version = without_output.unwrap_or(version);
+        by_name.entry(name).or_default().insert(version);
     }
-    versions
+    by_name
         .into_iter()
-        .map(|(name, versions)| (name, Vec::from_iter(versions).join(", ")))
+        .map(|(name, versions)| (name.into(), Vec::from_iter(versions).join(", ")))
         .collect()
 }
 
-/// What reaches the user's shell, less what differs between any two derivations.
+/// The variables that reach the user's shell. `$out` and its like stand for the output paths, which
+/// differ between any two derivations.
 fn variables(environment: &Environment) -> BTreeMap<String, String> {
-    let outputs = environment.outputs();
-    let exported = environment
-        .variables
-        .iter()
-        .filter_map(|(name, variable)| match variable {
-            Variable::Exported(value) if !PACKAGE_LISTS.contains(&name.as_str()) => {
-                Some((name, value))
-            }
-            _ => None,
-        });
-    let without_outputs = |value: &String| {
-        let outputs = outputs.iter().filter(|(_, path)| !path.is_empty());
-        outputs.fold(value.clone(), |value, (name, path)| {
-            value.replace(path, &format!("${name}"))
-        })
-    };
-    exported
-        .filter(|(name, _)| !is_callers(name))
-        .map(|(name, value)| (name.clone(), without_outputs(value)))
-        .collect()
+    let mut outputs = environment.outputs();
+    outputs.retain(|(_, path)| !path.is_empty());
+    let mut variables = BTreeMap::new();
+    for (name, variable) in &environment.variables {
+        let Variable::Exported(value) = variable else {
+            continue;
+        };
+        if PACKAGE_LISTS.contains(&name.as_str()) || is_callers(name) {
+            continue;
+        }
+        let mut value = value.clone();
+        for (output, path) in &outputs {
+            value = value.replace(path, &format!("${output}"));
+        }
+        variables.insert(name.clone(), value);
+    }
+    variables
 }
 
 fn differences(old: &BTreeMap<String, String>, new: &BTreeMap<String, String>) -> Vec<Difference> {
-    let names: BTreeSet<&String> = old
-        .keys()
-        .chain(new.keys())
-        .filter(|name| old.get(*name) != new.get(*name))
-        .collect();
-    let difference = |name: &String| Difference {
+    let names: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
+    let compare = |name: &String| Difference {
         name: name.clone(),
         old: old.get(name).cloned(),
         new: new.get(name).cloned(),
     };
-    names.into_iter().map(difference).collect()
+    let compared = names.into_iter().map(compare);
+    compared.filter(|it| it.old != it.new).collect()
 }
 
 impl Diff {
     pub fn between(old: &Environment, new: &Environment) -> Self {
+        let old_paths = package_paths(old);
+        let new_paths = package_paths(new);
         Self {
-            packages: differences(&packages(old), &packages(new)),
+            packages: differences(&versions(&old_paths), &versions(&new_paths)),
             variables: differences(&variables(old), &variables(new)),
         }
     }
 
     /// The packages in one line, if any differ.
     pub fn short(&self) -> Option<String> {
-        let mut parts: Vec<String> = self
-            .packages
-            .iter()
-            .take(SHORT_LENGTH)
-            .map(|package| package.line(str::to_owned))
-            .collect();
-        if self.packages.len() > SHORT_LENGTH {
-            parts.push(format!(
-                "and {} more (see `nixkeep diff`)",
-                self.packages.len() - SHORT_LENGTH
-            ));
+        if self.packages.is_empty() {
+            return None;
         }
-        (!parts.is_empty()).then(|| parts.join(", "))
+        let named = self.packages.iter().take(SHORT_LENGTH);
+        let mut parts: Vec<String> = named.map(|it| it.line(str::to_owned)).collect();
+        let others = self.packages.len() - parts.len();
+        if others > 0 {
+            parts.push(format!("and {others} more (see `nixkeep diff`)"));
+        }
+        Some(parts.join(", "))
     }
 }

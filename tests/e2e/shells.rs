@@ -1,83 +1,13 @@
 //! Real interactive shells with direnv's hook, in a real terminal.
 
-use crate::sandbox::{Project, Sandbox, eventually, which};
-
-struct Tmux<'a>(&'a Sandbox);
-
-impl<'a> Tmux<'a> {
-    fn start(user: &'a Sandbox, shell: &str) -> Self {
-        which("tmux");
-        which(shell);
-        user.write(
-            user.home(".bashrc"),
-            "eval \"$(direnv hook bash)\"; source <(nixkeep completions bash)",
-        );
-        user.write(
-            user.home(".zshrc"),
-            "eval \"$(direnv hook zsh)\"; autoload compinit; compinit -u; source <(nixkeep completions zsh)",
-        );
-        user.write(
-            user.home(".config/fish/config.fish"),
-            "direnv hook fish | source; nixkeep completions fish | source",
-        );
-        user.write(
-            user.home(".zshenv"),
-            "[[ -z $ZSH_MODULES ]] || module_path=($ZSH_MODULES)",
-        );
-        // Without this, fish starts a job that reads every man page.
-        user.write(
-            user.home(".local/share/fish/generated_completions/.keep"),
-            "",
-        );
-        let tmux = Self(user);
-        tmux.run(&format!(
-            "new-session -d -x 100 -y 50 -c \"$ROOT\" 'exec {shell} -i'"
-        ));
-        tmux
-    }
-
-    fn run(&self, arguments: &str) -> String {
-        self.0
-            .sh(&format!(
-                "tmux -u -f /dev/null -S \"$ROOT/tmux\" {arguments}"
-            ))
-            .ok()
-    }
-
-    fn screen(&self) -> String {
-        self.run("capture-pane -p -J")
-    }
-
-    #[track_caller]
-    fn expect(&self, text: &str) -> String {
-        eventually(&format!("the screen shows {text:?}"), || {
-            self.screen().contains(text)
-        });
-        self.screen()
-    }
-
-    #[track_caller]
-    fn enter(&self, line: &str, expected: &str) -> String {
-        self.run(&format!("send-keys '{line}' Enter"));
-        self.expect(expected)
-    }
-}
-
-impl Drop for Tmux<'_> {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("{}", self.screen());
-        }
-        self.0.sh("tmux -S \"$ROOT/tmux\" kill-server");
-    }
-}
+use crate::sandbox::{Project, Tmux};
 
 fn story(shell: &str) {
     let project = Project::flake();
     project
         .write("v", "one")
         .shell("V = builtins.readFile ./v; packages = [ pkgs.hello ];");
-    let tmux = Tmux::start(&project, shell);
+    let tmux = Tmux::with_direnv(&project, shell, 100);
     tmux.enter("cd project", "Renewed cache");
     tmux.enter("echo in=$V:; hello", "hello 2.12");
     tmux.enter("sleep 1; printf two >v", "v changed");
@@ -114,7 +44,7 @@ fn progress_shows_while_a_build_runs_and_then_clears() {
     project.shell(&format!(
         r#"slow = pkgs.runCommand "slow" {{ }} (builtins.trace "a trace" "{build}");"#
     ));
-    let tmux = Tmux::start(&project, "bash");
+    let tmux = Tmux::with_direnv(&project, "bash", 100);
     assert!(
         tmux.enter("cd project", "slow> compiling away")
             .contains("building, 0/")

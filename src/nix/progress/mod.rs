@@ -53,11 +53,14 @@ pub struct Progress {
     tally: Tally,
     bar: Option<ProgressBar>,
     /// Whether direnv's settings let anything but warnings and errors show.
-    chatty: bool,
-    colour: bool,
+    is_chatty: bool,
+    has_colour: bool,
     style: LogStyle,
+    /// How many activities have had a line of their own, for want of a terminal.
     plain_lines: usize,
-    last_plain: Instant,
+    /// How many summaries have been printed, for want of a terminal.
+    summaries: u32,
+    last_summary: Instant,
     /// Warnings and errors so far, for showing later when nobody was watching.
     problems: Vec<String>,
     /// The last message that could be either a bare error or the daemon's chatter.
@@ -66,7 +69,8 @@ pub struct Progress {
     ignored_flake_config: bool,
 }
 
-/// The daemon's debug lines reach us at the level of errors, so there the wording has to decide.
+/// Whether a message is worded like a warning or error. The level cannot decide that: the daemon's
+/// debug lines reach us at the level of errors.
 fn reads_as_problem(plain: &str) -> bool {
     [
         "error",
@@ -83,16 +87,16 @@ fn reads_as_problem(plain: &str) -> bool {
 
 impl Progress {
     pub fn new(log: Option<File>, style: LogStyle) -> Self {
-        let terminal =
+        let is_terminal =
             std::io::stderr().is_terminal() && util::variable("TERM").as_deref() != Some("dumb");
-        let chatty = messages::shows("evaluating") && !matches!(style, LogStyle::Json(_));
+        let is_chatty = messages::shows("evaluating") && !matches!(style, LogStyle::Json(_));
         let make_bar = || {
             let target = ProgressDrawTarget::term_like(Box::new(screen::Screen::default()));
             let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}\n{msg}");
             ProgressBar::with_draw_target(None, target)
                 .with_style(style.unwrap_or(ProgressStyle::default_spinner()))
         };
-        let bar = if terminal && chatty {
+        let bar = if is_terminal && is_chatty {
             Some(make_bar())
         } else {
             None
@@ -101,11 +105,12 @@ impl Progress {
             log,
             tally: Tally::default(),
             bar,
-            chatty,
-            colour: terminal && util::variable("NO_COLOR").is_none(),
+            is_chatty,
+            has_colour: is_terminal && util::variable("NO_COLOR").is_none(),
             style,
             plain_lines: 0,
-            last_plain: Instant::now(),
+            summaries: 0,
+            last_summary: Instant::now(),
             problems: vec![],
             doubtful: None,
             said_error: false,
@@ -125,7 +130,7 @@ impl Progress {
         if matches!(self.style, LogStyle::Json(_)) {
             return;
         }
-        let text = if self.colour {
+        let text = if self.has_colour {
             text.into()
         } else {
             strip_ansi_codes(text)
@@ -142,13 +147,13 @@ impl Progress {
         self.problems.push(strip_ansi_codes(text).into());
     }
 
-    /// A message of our own.
+    /// Prints a message of nixkeep's own.
     pub fn say(&mut self, message: &str) {
         self.record(&format!("nixkeep: {message}"));
         messages::status(message);
     }
 
-    /// A warning or error of our own.
+    /// Prints a warning or error of nixkeep's own.
     pub fn complain(&mut self, message: &str) {
         let text = format!("nixkeep: {message}");
         self.record(&text);
@@ -160,7 +165,7 @@ impl Progress {
         self.problems.join("\n")
     }
 
-    /// `line` is the event as Nix wrote it.
+    /// Shows and logs an event. `line` is the event as Nix wrote it.
     pub fn show(&mut self, event: Event, line: &str) {
         if let LogStyle::Json(most) = self.style
             && !matches!(event, Event::Message { level, .. } if level > most)
@@ -176,7 +181,8 @@ impl Progress {
             }
             Event::Start { level, text, .. } if level <= level::INFO && !text.is_empty() => {
                 self.record(&text);
-                if self.bar.is_none() && self.chatty && self.plain_lines < PLAIN_LINES {
+                let has_room = self.plain_lines < PLAIN_LINES && self.summaries == 0;
+                if self.bar.is_none() && self.is_chatty && has_room {
                     self.plain_lines += 1;
                     self.print(&text);
                 }
@@ -184,7 +190,7 @@ impl Progress {
             Event::BuildLine { id, text } => {
                 let line = format!("{}> {text}", self.tally.name(id));
                 self.record(&line);
-                if self.style == LogStyle::BuildLogs && self.chatty {
+                if self.style == LogStyle::BuildLogs && self.is_chatty {
                     self.print(&line);
                 }
             }
@@ -215,7 +221,7 @@ impl Progress {
         } else {
             self.record(&text);
             // An indented line is one of hundreds in a list of store paths.
-            if self.chatty && !plain.starts_with(' ') {
+            if self.is_chatty && !plain.starts_with(' ') {
                 self.print(&text);
             }
         }
@@ -229,12 +235,16 @@ impl Progress {
                 bar.set_message(self.tally.detail());
                 bar.tick();
             }
-        } else if self.chatty
-            && self.last_plain.elapsed()
-                > PLAIN_INTERVAL * self.plain_lines.saturating_sub(PLAIN_LINES - 1).max(1) as u32
-        {
-            (self.last_plain, self.plain_lines) =
-                (Instant::now(), self.plain_lines.max(PLAIN_LINES) + 1);
+        } else if self.is_chatty {
+            self.summarize_now_and_then();
+        }
+    }
+
+    /// Prints a summary when one is due. Each wait is longer than the last.
+    fn summarize_now_and_then(&mut self) {
+        if self.last_summary.elapsed() > PLAIN_INTERVAL * (self.summaries + 1) {
+            self.last_summary = Instant::now();
+            self.summaries += 1;
             messages::status(self.tally.summary());
         }
     }

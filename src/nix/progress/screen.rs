@@ -4,7 +4,7 @@
 //! asks for a passphrase. Drawing in the usual way would erase their text or leave ours behind.
 
 use std::io::{self, Write};
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use console::{Term, truncate_str};
@@ -16,12 +16,12 @@ const DOWN: &str = "\x1bD";
 const SAVE_CURSOR: &str = "\x1b7";
 const RESTORE_CURSOR: &str = "\x1b8";
 
-/// By then direnv has said that the load is taking a while, in a line that may wrap.
+/// After this long, direnv has said that the load is taking a while, in a line that may wrap.
 const DIRENV_WARNING: Duration = Duration::from_millis(5200);
 
 #[derive(Debug)]
 pub struct Screen {
-    /// The one that is being drawn.
+    /// The text that indicatif has written since the last flush.
     frame: Mutex<String>,
     began: Instant,
 }
@@ -32,6 +32,12 @@ impl Default for Screen {
             frame: Mutex::default(),
             began: Instant::now(),
         }
+    }
+}
+
+impl Screen {
+    fn frame(&self) -> MutexGuard<'_, String> {
+        self.frame.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -48,18 +54,12 @@ impl TermLike for Screen {
     fn write_str(&self, text: &str) -> io::Result<()> {
         // indicatif ends a line by filling it with spaces.
         let text = if text.trim().is_empty() { "\n" } else { text };
-        self.frame
-            .lock()
-            .map(|mut frame| frame.push_str(text))
-            .map_err(|_| io::ErrorKind::Other.into())
+        self.frame().push_str(text);
+        Ok(())
     }
 
     fn flush(&self) -> io::Result<()> {
-        let frame = self
-            .frame
-            .lock()
-            .map(|mut frame| std::mem::take(&mut *frame))
-            .unwrap_or_default();
+        let frame = std::mem::take(&mut *self.frame());
         let mut lines: Vec<&str> = frame
             .lines()
             .map(str::trim_end)

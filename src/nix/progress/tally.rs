@@ -6,40 +6,56 @@ use console::strip_ansi_codes;
 use indicatif::HumanBytes;
 
 use crate::nix::StorePath;
-use crate::nix::log::{Event, activity};
+use crate::nix::log::Event;
+use crate::nix::log::activity::{BUILD, BUILDS, COPY_PATH, DOWNLOAD};
 
-/// As many as Nix itself shows of a failed build.
+/// How many lines of a failed build show. Nix itself shows as many.
 const TAIL_LINES: usize = 25;
 
 #[derive(Default)]
 struct Activity {
     kind: u64,
     subject: String,
-    running: bool,
+    is_running: bool,
     done: u64,
     expected: u64,
+    /// The last lines that a build has printed.
     tail: VecDeque<String>,
 }
 
 impl Activity {
     fn name(&self) -> String {
-        let path = StorePath::split(&self.subject);
-        path.map_or(self.subject.clone(), |(path, _)| {
-            path.name().trim_end_matches(".drv").into()
-        })
+        match StorePath::split(&self.subject) {
+            Some((path, _)) => path.name().trim_end_matches(".drv").into(),
+            None => self.subject.clone(),
+        }
     }
+
+    fn add_output(&mut self, line: &str) {
+        let printable = strip_ansi_codes(line).replace(char::is_control, " ");
+        self.tail.push_back(printable);
+        if self.tail.len() > TAIL_LINES {
+            self.tail.pop_front();
+        }
+    }
+}
+
+/// How far some activities have come, in builds or in bytes.
+#[derive(Default)]
+struct Total {
+    done: u64,
+    expected: u64,
 }
 
 #[derive(Default)]
 pub struct Tally {
     activities: BTreeMap<u64, Activity>,
     /// The build that printed last.
-    speaker: u64,
+    last_to_print: Option<u64>,
 }
 
 impl Tally {
     pub fn note(&mut self, event: &Event) {
-        use activity::{BUILD, BUILDS, COPY_PATH, DOWNLOAD};
         match event {
             Event::Start {
                 id,
@@ -47,118 +63,116 @@ impl Tally {
                 subject,
                 ..
             } => {
-                let subject = subject.clone();
-                self.activities.insert(
-                    *id,
-                    Activity {
-                        kind: *kind,
-                        subject,
-                        running: true,
-                        ..Activity::default()
-                    },
-                );
+                let activity = Activity {
+                    kind: *kind,
+                    subject: subject.clone(),
+                    is_running: true,
+                    ..Activity::default()
+                };
+                self.activities.insert(*id, activity);
             }
-            Event::Stop { id } => self.update(*id, |activity| activity.running = false),
+            Event::Stop { id } => {
+                if let Some(activity) = self.activities.get_mut(id) {
+                    activity.is_running = false;
+                }
+            }
             Event::Progress { id, done, expected } => {
-                self.update(*id, |activity| {
-                    (activity.done, activity.expected) = (*done, *expected)
-                });
+                if let Some(activity) = self.activities.get_mut(id) {
+                    activity.done = *done;
+                    activity.expected = *expected;
+                }
             }
             Event::BuildLine { id, text } if !text.trim().is_empty() => {
-                self.speaker = *id;
-                self.update(*id, |activity| {
-                    activity
-                        .tail
-                        .push_back(strip_ansi_codes(text).replace(char::is_control, " "));
-                    if activity.tail.len() > TAIL_LINES {
-                        activity.tail.pop_front();
-                    }
-                });
+                self.last_to_print = Some(*id);
+                if let Some(build) = self.activities.get_mut(id) {
+                    build.add_output(text);
+                }
             }
             _ => {}
         }
     }
 
-    fn update(&mut self, id: u64, change: impl FnOnce(&mut Activity)) {
-        self.activities.get_mut(&id).map(change);
-    }
-
     fn of_kind(&self, kind: u64) -> impl DoubleEndedIterator<Item = &Activity> {
-        self.activities
-            .values()
-            .filter(move |activity| activity.kind == kind)
+        self.activities.values().filter(move |it| it.kind == kind)
     }
 
+    /// The running activity of this kind that began last.
     fn running(&self, kind: u64) -> Option<&Activity> {
-        self.of_kind(kind).rfind(|activity| activity.running)
+        self.of_kind(kind).rfind(|activity| activity.is_running)
     }
 
-    fn totals(&self, kind: u64) -> (u64, u64) {
-        self.of_kind(kind)
-            .fold((0, 0), |(done, expected), activity| {
-                (
-                    done.saturating_add(activity.done),
-                    expected.saturating_add(activity.expected.max(activity.done)),
-                )
-            })
+    fn total(&self, kind: u64) -> Total {
+        let mut total = Total::default();
+        for activity in self.of_kind(kind) {
+            let expected = activity.expected.max(activity.done);
+            total.done = total.done.saturating_add(activity.done);
+            total.expected = total.expected.saturating_add(expected);
+        }
+        total
     }
 
     pub fn name(&self, id: u64) -> String {
-        self.activities
-            .get(&id)
-            .map(Activity::name)
-            .unwrap_or_default()
+        let activity = self.activities.get(&id);
+        activity.map(Activity::name).unwrap_or_default()
     }
 
+    /// What Nix is doing, and how far it has come.
     pub fn summary(&self) -> String {
         let is_running = |kind: u64| self.running(kind).is_some();
-        let mut summary = String::from(if is_running(activity::BUILD) {
+        let doing = if is_running(BUILD) {
             "building"
-        } else if is_running(activity::DOWNLOAD) || is_running(activity::COPY_PATH) {
+        } else if is_running(DOWNLOAD) || is_running(COPY_PATH) {
             "downloading"
         } else {
             "evaluating"
-        });
-        if let (done, total @ 1..) = self.totals(activity::BUILDS) {
-            summary += &format!(", {done}/{total} built");
+        };
+        let mut summary = String::from(doing);
+        let builds = self.total(BUILDS);
+        if builds.expected > 0 {
+            summary += &format!(", {}/{} built", builds.done, builds.expected);
         }
         // A substitution is a copy, and also a download unless the cache is a local folder.
-        let mut transfers = [activity::DOWNLOAD, activity::COPY_PATH]
-            .into_iter()
-            .map(|kind| self.totals(kind));
-        if let Some((done, total)) = transfers.find(|(done, _)| *done > 0) {
-            summary += &format!(", {} of {} downloaded", HumanBytes(done), HumanBytes(total));
+        let transfers = [self.total(DOWNLOAD), self.total(COPY_PATH)];
+        if let Some(bytes) = transfers.iter().find(|bytes| bytes.done > 0) {
+            let done = HumanBytes(bytes.done);
+            let expected = HumanBytes(bytes.expected);
+            summary += &format!(", {done} of {expected} downloaded");
         }
         summary
     }
 
+    /// The activity that is most worth watching now.
+    fn current(&self) -> Option<&Activity> {
+        if let Some(id) = self.last_to_print
+            && let Some(build) = self.activities.get(&id)
+            && build.is_running
+        {
+            return Some(build);
+        }
+        let kinds = [BUILD, COPY_PATH, DOWNLOAD];
+        kinds.into_iter().find_map(|kind| self.running(kind))
+    }
+
     /// The running build's last line, or what is being fetched.
     pub fn detail(&self) -> String {
-        let speaker = self
-            .activities
-            .get(&self.speaker)
-            .filter(|build| build.running);
-        let kinds = [activity::BUILD, activity::COPY_PATH, activity::DOWNLOAD];
-        let current = speaker.or_else(|| kinds.into_iter().find_map(|kind| self.running(kind)));
-        current.map_or(String::new(), |activity| match activity.tail.back() {
+        let Some(activity) = self.current() else {
+            return String::new();
+        };
+        match activity.tail.back() {
             Some(line) => format!("  {}> {line}", activity.name()),
             None => format!("  {}", activity.name()),
-        })
+        }
     }
 
     /// The last lines of the build that `error` is about, once.
     pub fn take_output_of_build_in(&mut self, error: &str) -> Option<String> {
-        let is_named =
-            |build: &&mut Activity| !build.tail.is_empty() && error.contains(&build.subject);
-        let build = self.activities.values_mut().find(is_named)?;
+        let mut with_output = self
+            .activities
+            .values_mut()
+            .filter(|it| !it.tail.is_empty());
+        let build = with_output.find(|build| error.contains(&build.subject))?;
         let name = build.name();
-        Some(
-            build
-                .tail
-                .drain(..)
-                .map(|line| format!("{name}> {line}"))
-                .collect::<Vec<_>>()
-                .join("\n"),
-        )
+        let lines = build.tail.drain(..).map(|line| format!("{name}> {line}"));
+        Some(lines.collect::<Vec<_>>().join("\n"))
     }
 }

@@ -2,6 +2,7 @@
 
 mod project;
 mod terminal;
+mod tmux;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 pub use project::Project;
 pub use terminal::{Load, Terminal};
+pub use tmux::Tmux;
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
 /// Nix with flakes on, which the sandbox's own configuration leaves off.

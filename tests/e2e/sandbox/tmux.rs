@@ -1,0 +1,88 @@
+//! A real interactive shell in a real terminal.
+
+use super::{Sandbox, eventually, which};
+
+pub struct Tmux<'a>(&'a Sandbox);
+
+impl<'a> Tmux<'a> {
+    /// Starts `shell` in the sandbox's top folder, in a window that is `columns` wide.
+    pub fn start(user: &'a Sandbox, shell: &str, columns: usize) -> Self {
+        which("tmux");
+        which(shell);
+        user.write(
+            user.home(".zshenv"),
+            "[[ -z $ZSH_MODULES ]] || module_path=($ZSH_MODULES)",
+        );
+        // Without this, zsh greets a new user with a menu.
+        user.sh("touch ~/.zshrc").ok();
+        // Without this, fish starts a job that reads every man page.
+        user.write(
+            user.home(".local/share/fish/generated_completions/.keep"),
+            "",
+        );
+        let tmux = Self(user);
+        tmux.run(&format!(
+            "new-session -d -x {columns} -y 50 -c \"$ROOT\" 'exec {shell} -i'"
+        ));
+        tmux
+    }
+
+    /// Starts `shell` with direnv's hook and nixkeep's completions.
+    pub fn with_direnv(user: &'a Sandbox, shell: &str, columns: usize) -> Self {
+        user.write(
+            user.home(".bashrc"),
+            "eval \"$(direnv hook bash)\"; source <(nixkeep completions bash)",
+        );
+        user.write(
+            user.home(".zshrc"),
+            "eval \"$(direnv hook zsh)\"; autoload compinit; compinit -u; source <(nixkeep completions zsh)",
+        );
+        user.write(
+            user.home(".config/fish/config.fish"),
+            "direnv hook fish | source; nixkeep completions fish | source",
+        );
+        Self::start(user, shell, columns)
+    }
+
+    /// Runs a tmux command.
+    pub fn run(&self, arguments: &str) -> String {
+        let command = format!("tmux -u -f /dev/null -S \"$ROOT/tmux\" {arguments}");
+        self.0.sh(&command).ok()
+    }
+
+    /// What the window shows. A line that the terminal has wrapped is in one piece.
+    pub fn screen(&self) -> String {
+        self.run("capture-pane -p -J")
+    }
+
+    /// Waits until the window shows `text`, and returns all that it shows.
+    #[track_caller]
+    pub fn expect(&self, text: &str) -> String {
+        eventually(&format!("the screen shows {text:?}"), || {
+            self.screen().contains(text)
+        });
+        self.screen()
+    }
+
+    /// Presses `keys`, as tmux names them, and waits for the text `expected`.
+    #[track_caller]
+    pub fn press(&self, keys: &str, expected: &str) -> String {
+        self.run(&format!("send-keys {keys}"));
+        self.expect(expected)
+    }
+
+    /// Types a command, and waits for the text `expected`.
+    #[track_caller]
+    pub fn enter(&self, line: &str, expected: &str) -> String {
+        self.press(&format!("'{line}' Enter"), expected)
+    }
+}
+
+impl Drop for Tmux<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", self.screen());
+        }
+        self.0.sh("tmux -S \"$ROOT/tmux\" kill-server");
+    }
+}
