@@ -8,12 +8,12 @@ use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use console::strip_ansi_codes;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::log::{self, Event, level};
 use crate::direnv::log as messages;
 use crate::request::Request;
 use crate::util::{self, BestEffort};
+use screen::Screen;
 use tally::Tally;
 
 /// Without a terminal, this many activities get a line each, and then there is a summary now and then.
@@ -51,7 +51,8 @@ impl LogStyle {
 pub struct Progress {
     log: Option<File>,
     tally: Tally,
-    bar: Option<ProgressBar>,
+    /// The display, if there is a terminal for it.
+    screen: Option<Screen>,
     /// Whether direnv's settings let anything but warnings and errors show.
     is_chatty: bool,
     has_colour: bool,
@@ -85,26 +86,35 @@ fn reads_as_problem(plain: &str) -> bool {
     .any(|start| plain.starts_with(start))
 }
 
+/// An error without the "last 25 log lines" of a build, which a daemon quotes and a local store does not.
+fn without_quoted_log(error: &str) -> String {
+    let mut kept = vec![];
+    let mut is_in_quote = false;
+    for line in error.lines() {
+        let plain = strip_ansi_codes(line).trim().to_ascii_lowercase();
+        let starts_quote = plain.starts_with("last ") && plain.ends_with(" log lines:");
+        is_in_quote = starts_quote || (is_in_quote && plain.starts_with('>'));
+        if !is_in_quote {
+            kept.push(line);
+        }
+    }
+    kept.join("\n")
+}
+
 impl Progress {
     pub fn new(log: Option<File>, style: LogStyle) -> Self {
         let is_terminal =
             std::io::stderr().is_terminal() && util::variable("TERM").as_deref() != Some("dumb");
         let is_chatty = messages::shows("evaluating") && !matches!(style, LogStyle::Json(_));
-        let make_bar = || {
-            let target = ProgressDrawTarget::term_like(Box::new(screen::Screen::default()));
-            let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}\n{msg}");
-            ProgressBar::with_draw_target(None, target)
-                .with_style(style.unwrap_or(ProgressStyle::default_spinner()))
-        };
-        let bar = if is_terminal && is_chatty {
-            Some(make_bar())
+        let screen = if is_terminal && is_chatty {
+            Some(Screen::new())
         } else {
             None
         };
         Self {
             log,
             tally: Tally::default(),
-            bar,
+            screen,
             is_chatty,
             has_colour: is_terminal && util::variable("NO_COLOR").is_none(),
             style,
@@ -126,7 +136,7 @@ impl Progress {
         }
     }
 
-    fn print(&self, text: &str) {
+    fn print(&mut self, text: &str) {
         if matches!(self.style, LogStyle::Json(_)) {
             return;
         }
@@ -135,9 +145,14 @@ impl Progress {
         } else {
             strip_ansi_codes(text)
         };
-        match &self.bar {
-            Some(bar) => bar.suspend(|| messages::raw(text)),
-            None => messages::raw(text),
+        self.clear_screen();
+        messages::raw(text);
+    }
+
+    /// Makes way for a line of text. The next tick draws the display again.
+    fn clear_screen(&mut self) {
+        if let Some(screen) = &mut self.screen {
+            screen.clear();
         }
     }
 
@@ -150,6 +165,7 @@ impl Progress {
     /// Prints a message of nixkeep's own.
     pub fn say(&mut self, message: &str) {
         self.record(&format!("nixkeep: {message}"));
+        self.clear_screen();
         messages::status(message);
     }
 
@@ -158,6 +174,7 @@ impl Progress {
         let text = format!("nixkeep: {message}");
         self.record(&text);
         self.problems.push(text);
+        self.clear_screen();
         messages::error(message);
     }
 
@@ -182,7 +199,7 @@ impl Progress {
             Event::Start { level, text, .. } if level <= level::INFO && !text.is_empty() => {
                 self.record(&text);
                 let has_room = self.plain_lines < PLAIN_LINES && self.summaries == 0;
-                if self.bar.is_none() && self.is_chatty && has_room {
+                if self.screen.is_none() && self.is_chatty && has_room {
                     self.plain_lines += 1;
                     self.print(&text);
                 }
@@ -190,7 +207,7 @@ impl Progress {
             Event::BuildLine { id, text } => {
                 let line = format!("{}> {text}", self.tally.name(id));
                 self.record(&line);
-                if self.style == LogStyle::BuildLogs && self.is_chatty {
+                if self.prints_build_logs() {
                     self.print(&line);
                 }
             }
@@ -204,20 +221,12 @@ impl Progress {
             self.doubtful = Some(plain);
         } else if level == level::WARNING && log::is_about_dirty_tree(&plain) {
             self.record(&text);
+        } else if level <= level::WARNING && plain.starts_with("error") {
+            self.error(&text, &plain);
         } else if level <= level::WARNING {
             self.ignored_flake_config |=
                 plain.contains("ignoring untrusted flake configuration setting");
             self.problem(&text);
-            if plain.starts_with("error") {
-                self.said_error = true;
-                // Nix leaves the build's output out of the error when it logs as JSON.
-                if self.style != LogStyle::BuildLogs
-                    && let Some(tail) = self.tally.take_output_of_build_in(&plain)
-                {
-                    self.print(&tail);
-                    self.problems.push(tail);
-                }
-            }
         } else {
             self.record(&text);
             // An indented line is one of hundreds in a list of store paths.
@@ -227,14 +236,30 @@ impl Progress {
         }
     }
 
-    pub fn tick(&mut self) {
-        if let Some(bar) = &self.bar {
-            // Most evaluations end before a display would be worth reading.
-            if bar.elapsed() > Duration::from_millis(150) {
-                bar.set_prefix(self.tally.summary());
-                bar.set_message(self.tally.detail());
-                bar.tick();
+    /// Shows an error, and sees to it that a failed build's last lines show once.
+    /// `plain` is `text` without colours.
+    fn error(&mut self, text: &str, plain: &str) {
+        self.said_error = true;
+        if self.tally.has_output_of_build_in(plain) {
+            self.problem(&without_quoted_log(text));
+        } else {
+            self.problem(text);
+        }
+        for line in self.tally.take_output_of_builds_in(plain) {
+            if !self.prints_build_logs() {
+                self.print(&line);
             }
+            self.problems.push(line);
+        }
+    }
+
+    fn prints_build_logs(&self) -> bool {
+        self.style == LogStyle::BuildLogs && self.is_chatty
+    }
+
+    pub fn tick(&mut self) {
+        if let Some(screen) = &mut self.screen {
+            screen.draw(&self.tally.summary(), &self.tally.detail());
         } else if self.is_chatty {
             self.summarize_now_and_then();
         }
@@ -251,9 +276,7 @@ impl Progress {
 
     /// Clears the display.
     pub fn finish(&mut self) {
-        if let Some(bar) = self.bar.take() {
-            bar.finish_and_clear();
-        }
+        self.screen = None;
         if std::mem::take(&mut self.ignored_flake_config) {
             self.complain(FLAKE_CONFIG_HINT);
         }

@@ -1,109 +1,97 @@
-//! Draws indicatif's lines below the cursor and leaves the cursor where it was.
+//! Draws the progress display below the cursor, and leaves the cursor where it was.
 //!
 //! Others write to the same terminal meanwhile: direnv says that the load is taking a while, and ssh
 //! asks for a passphrase. Drawing in the usual way would erase their text or leave ours behind.
 
 use std::io::{self, Write};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use console::{Term, truncate_str};
-use indicatif::TermLike;
+
+use crate::util::BestEffort;
 
 const ERASE_FROM_CURSOR: &str = "\x1b[J";
-/// One line down in the same column, scrolling if need be.
+/// One row down in the same column, scrolling if need be.
 const DOWN: &str = "\x1bD";
+const UP: &str = "\x1b[A";
 const SAVE_CURSOR: &str = "\x1b7";
 const RESTORE_CURSOR: &str = "\x1b8";
+/// Keeps each line to one row, even if the window has shrunk since it was measured.
+const WRAPPING_OFF: &str = "\x1b[?7l";
+const WRAPPING_ON: &str = "\x1b[?7h";
 
-/// After this long, direnv has said that the load is taking a while, in a line that may wrap.
-const DIRENV_WARNING: Duration = Duration::from_millis(5200);
+/// The most letters in direnv's line that the load is taking a while, which has direnv's path.
+const DIRENV_WARNING_LENGTH: usize = 160;
+/// Most evaluations end before a display would be worth reading.
+const DELAY: Duration = Duration::from_millis(150);
+const SPINNER: &str = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 
-#[derive(Debug)]
 pub struct Screen {
-    /// The text that indicatif has written since the last flush.
-    frame: Mutex<String>,
     began: Instant,
-}
-
-impl Default for Screen {
-    fn default() -> Self {
-        Self {
-            frame: Mutex::default(),
-            began: Instant::now(),
-        }
-    }
+    spinner: std::iter::Cycle<std::str::Chars<'static>>,
+    is_drawn: bool,
 }
 
 impl Screen {
-    fn frame(&self) -> MutexGuard<'_, String> {
-        self.frame.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn new() -> Self {
+        Self {
+            began: Instant::now(),
+            spinner: SPINNER.chars().cycle(),
+            is_drawn: false,
+        }
+    }
+
+    /// Shows `summary` after a spinner and the time so far, and `detail` on the next row.
+    pub fn draw(&mut self, summary: &str, detail: &str) {
+        let elapsed = self.began.elapsed();
+        if elapsed < DELAY {
+            return;
+        }
+        let (height, width) = Term::stderr().size();
+        let width = usize::from(width).max(2);
+        let spinner = self.spinner.next().unwrap_or_default();
+        let headline = format!("{spinner} {:>2}s {summary}", elapsed.as_secs());
+
+        // direnv's warning starts on the cursor's row. It must not end on a row of ours, because
+        // the rest of that row would stay for good.
+        let spare_rows = DIRENV_WARNING_LENGTH.div_ceil(width) - 1;
+        let mut rows = vec![""; spare_rows];
+        rows.extend([&headline, detail]);
+        // The cursor's row has to stay in the window.
+        let too_many = (rows.len() + 1).saturating_sub(height.into());
+        rows.drain(..too_many.min(rows.len()));
+
+        let mut text = String::from(ERASE_FROM_CURSOR);
+        // Scrolling comes first, since it would move the text from under the saved cursor.
+        text += &DOWN.repeat(rows.len());
+        text += &UP.repeat(rows.len());
+        text += SAVE_CURSOR;
+        text += WRAPPING_OFF;
+        for row in rows {
+            text += &format!("{DOWN}\r{}", truncate_str(row, width - 1, "…"));
+        }
+        text += WRAPPING_ON;
+        text += RESTORE_CURSOR;
+        write(&text);
+        self.is_drawn = true;
+    }
+
+    /// Erases the display, until the next `draw`.
+    pub fn clear(&mut self) {
+        if self.is_drawn {
+            write(ERASE_FROM_CURSOR);
+            self.is_drawn = false;
+        }
     }
 }
 
-impl TermLike for Screen {
-    /// Wide enough that indicatif never wraps a line: `flush` cuts them to size.
-    fn width(&self) -> u16 {
-        1000
+impl Drop for Screen {
+    fn drop(&mut self) {
+        self.clear();
     }
+}
 
-    fn write_line(&self, text: &str) -> io::Result<()> {
-        self.write_str(&format!("{text}\n"))
-    }
-
-    fn write_str(&self, text: &str) -> io::Result<()> {
-        // indicatif ends a line by filling it with spaces.
-        let text = if text.trim().is_empty() { "\n" } else { text };
-        self.frame().push_str(text);
-        Ok(())
-    }
-
-    fn flush(&self) -> io::Result<()> {
-        let frame = std::mem::take(&mut *self.frame());
-        let mut lines: Vec<&str> = frame
-            .lines()
-            .map(str::trim_end)
-            .filter(|line| !line.is_empty())
-            .collect();
-        let mut text = String::from(ERASE_FROM_CURSOR);
-        if !lines.is_empty() {
-            if self.began.elapsed() < DIRENV_WARNING {
-                lines.insert(0, "");
-            }
-            let width = usize::from(Term::stderr().size().1).max(2) - 1;
-            text += &format!(
-                "{}\x1b[{}A{SAVE_CURSOR}",
-                DOWN.repeat(lines.len()),
-                lines.len()
-            );
-            for line in lines {
-                text += &format!(
-                    "{DOWN}\r{}",
-                    truncate_str(line.trim_start_matches('\r'), width, "…")
-                );
-            }
-            text += RESTORE_CURSOR;
-        }
-        io::stderr().write_all(text.as_bytes())
-    }
-
-    fn clear_line(&self) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_up(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_down(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_right(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn move_cursor_left(&self, _: usize) -> io::Result<()> {
-        Ok(())
-    }
+fn write(text: &str) {
+    let written = io::stderr().write_all(text.as_bytes());
+    written.best_effort("draw the progress");
 }

@@ -21,6 +21,8 @@ struct Activity {
     expected: u64,
     /// The last lines that a build has printed.
     tail: VecDeque<String>,
+    /// Whether the tail has been shown after an error.
+    is_tail_taken: bool,
 }
 
 impl Activity {
@@ -31,6 +33,10 @@ impl Activity {
         }
     }
 
+    fn is_build_with_output_in(&self, error: &str) -> bool {
+        !self.tail.is_empty() && error.contains(&self.subject)
+    }
+
     fn add_output(&mut self, line: &str) {
         let printable = strip_ansi_codes(line).replace(char::is_control, " ");
         self.tail.push_back(printable);
@@ -38,6 +44,19 @@ impl Activity {
             self.tail.pop_front();
         }
     }
+}
+
+/// Whether a download only asks a substituter what it has. Nix does so before every build.
+fn is_lookup(url: &str) -> bool {
+    let endings = [".narinfo", ".doi", "/nix-cache-info"];
+    endings.iter().any(|ending| url.ends_with(ending))
+}
+
+/// Whether an activity with this text copies a path away from here, as to a remote builder.
+fn is_upload(text: &str) -> bool {
+    let text = strip_ansi_codes(text);
+    let is_copy = text.starts_with("copying path") && !text.contains(" from ");
+    is_copy || text.starts_with("uploading")
 }
 
 /// How far some activities have come, in builds or in bytes.
@@ -61,8 +80,9 @@ impl Tally {
                 id,
                 kind: kind @ (BUILD | BUILDS | COPY_PATH | DOWNLOAD),
                 subject,
+                text,
                 ..
-            } => {
+            } if !is_lookup(subject) && !is_upload(text) => {
                 let activity = Activity {
                     kind: *kind,
                     subject: subject.clone(),
@@ -164,15 +184,57 @@ impl Tally {
         }
     }
 
-    /// The last lines of the build that `error` is about, once.
-    pub fn take_output_of_build_in(&mut self, error: &str) -> Option<String> {
-        let mut with_output = self
-            .activities
-            .values_mut()
-            .filter(|it| !it.tail.is_empty());
-        let build = with_output.find(|build| error.contains(&build.subject))?;
-        let name = build.name();
-        let lines = build.tail.drain(..).map(|line| format!("{name}> {line}"));
-        Some(lines.collect::<Vec<_>>().join("\n"))
+    /// Whether `error` is about a build whose output came through here.
+    pub fn has_output_of_build_in(&self, error: &str) -> bool {
+        let mut activities = self.activities.values();
+        activities.any(|it| it.is_build_with_output_in(error))
+    }
+
+    /// The last lines of each build that `error` is about. No build's lines come twice.
+    pub fn take_output_of_builds_in(&mut self, error: &str) -> Vec<String> {
+        let mut lines = vec![];
+        for build in self.activities.values_mut() {
+            if build.is_build_with_output_in(error) && !build.is_tail_taken {
+                build.is_tail_taken = true;
+                let name = build.name();
+                lines.extend(build.tail.iter().map(|line| format!("{name}> {line}")));
+            }
+        }
+        lines
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The summary after one transfer of 691 bytes.
+    fn summary_after(kind: u64, subject: &str, text: &str) -> String {
+        let mut tally = Tally::default();
+        tally.note(&Event::Start {
+            id: 1,
+            level: 4,
+            kind,
+            text: text.into(),
+            subject: subject.into(),
+        });
+        tally.note(&Event::Progress {
+            id: 1,
+            done: 691,
+            expected: 691,
+        });
+        tally.summary()
+    }
+
+    #[test]
+    fn only_what_comes_here_to_stay_counts_as_downloaded() {
+        let counted = "downloading, 691 B of 691 B downloaded";
+        let download = |url| summary_after(DOWNLOAD, url, "downloading");
+        assert_eq!(download("https://cache/nar/x.nar.xz"), counted);
+        assert_eq!(download("https://cache/x.narinfo"), "evaluating");
+        assert_eq!(download("https://cache/nix-cache-info"), "evaluating");
+        let copy = |text| summary_after(COPY_PATH, "x", text);
+        assert_eq!(copy("copying path 'x' from 'file:///cache'"), counted);
+        assert_eq!(copy("copying path 'x' to 'ssh://builder'"), "evaluating");
     }
 }
