@@ -1,13 +1,14 @@
 //! `nixkeep gc`
 
 use std::path::PathBuf;
+use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 
-use super::output::{self, count};
+use super::output::{self, count, wrap};
 use crate::cache::registry::{self, Entry};
 use crate::cache::{GenerationDir, Lock};
 use crate::direnv::log;
@@ -17,14 +18,32 @@ use crate::util::{self, BestEffort, Time};
 #[derive(clap::Args)]
 pub struct Args {
     /// How long a generation must have gone unused
-    #[arg(long, value_name = "DURATION", default_value = "30d", value_parser = humantime::parse_duration)]
-    older_than: Duration,
+    #[arg(long, value_name = "DURATION", default_value = "30d")]
+    older_than: Age,
     /// Only say what would be dropped
     #[arg(long)]
     dry_run: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
+}
+
+/// A duration, and the way in which the user wrote it.
+#[derive(Clone)]
+struct Age {
+    duration: Duration,
+    text: String,
+}
+
+impl FromStr for Age {
+    type Err = humantime::DurationError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(Self {
+            duration: humantime::parse_duration(text)?,
+            text: text.into(),
+        })
+    }
 }
 
 /// A generation that has lost its roots, or would in a real run.
@@ -118,7 +137,7 @@ fn remove(generation: &GenerationDir, lock: Option<&Lock>) -> bool {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let age = args.older_than.as_nanos();
+    let age = args.older_than.duration.as_nanos();
     let mut sweep = Sweep {
         cutoff: util::now().saturating_sub(age.try_into().unwrap_or(Time::MAX)),
         is_dry: args.dry_run,
@@ -139,13 +158,14 @@ pub fn run(args: &Args) -> Result<()> {
         }));
     }
     if sweep.dropped.is_empty() {
-        let age = humantime::format_duration(args.older_than);
-        return output::lines([format!(
-            "Nothing to drop: no generation has gone unused for {age}."
-        )]);
+        let age = &args.older_than.text;
+        let line = format!("Nothing to drop: no generation has gone unused for {age}.");
+        return output::lines([wrap(&line, 0)]);
     }
-    output::lines(sweep.dropped.iter().map(as_line))?;
-    output::lines([summary(&sweep, bytes)])
+    // The registry is in the order of the projects.
+    let by_project = sweep.dropped.chunk_by(|a, b| a.project == b.project);
+    output::lines(by_project.filter_map(project_line))?;
+    output::lines([wrap(&summary(&sweep, bytes), 0)])
 }
 
 fn as_json(dropped: &Dropped) -> Value {
@@ -157,13 +177,17 @@ fn as_json(dropped: &Dropped) -> Value {
     })
 }
 
-fn as_line(dropped: &Dropped) -> String {
-    let why = if dropped.is_deleted {
+/// One line for all the dropped generations of a project.
+fn project_line(generations: &[Dropped]) -> Option<String> {
+    let latest = generations.iter().max_by_key(|it| it.last_used)?;
+    let why = if latest.is_deleted {
         "project deleted".into()
     } else {
-        format!("last used {}", output::ago(dropped.last_used))
+        format!("last used {}", output::ago(latest.last_used))
     };
-    format!("{} ({why})", dropped.project.display())
+    let project = latest.project.display();
+    let number = count(generations.len(), "generation");
+    Some(wrap(&format!("{project} ({number}, {why})"), 2))
 }
 
 fn summary(sweep: &Sweep, collectable_size: Option<u64>) -> String {

@@ -30,7 +30,9 @@ pub fn run(format: Format) -> Result<()> {
     if projects.is_empty() {
         return output::lines(["No project has a cached shell."]);
     }
-    output::lines([row("LAST USED", "CLOSURE", "GENERATIONS", "PROJECT")])?;
+    if !output::is_narrow() {
+        output::lines([row("LAST USED", "CLOSURE", "GENERATIONS", "PROJECT")])?;
+    }
     output::lines(projects.iter().map(as_row))
 }
 
@@ -88,5 +90,10 @@ fn as_row(project: &Project) -> String {
         name += " (deleted)";
     }
     let last_used = output::ago(project.last_used);
+    if output::is_narrow() {
+        let generations = output::count(project.generations, "generation");
+        let facts = format!("  {generations}, {size}, used {last_used}");
+        return format!("{name}\n{}", output::wrap(&facts, 2));
+    }
     row(&last_used, &size, &project.generations.to_string(), &name)
 }

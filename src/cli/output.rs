@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use console::Color;
+use console::{Color, Term, measure_text_width};
 use indicatif::HumanDuration;
 use serde_json::Value;
 
@@ -33,6 +33,53 @@ pub fn paint(text: &str, colour: Color) -> String {
         return text.into();
     }
     console::style(text).fg(colour).to_string()
+}
+
+/// The width of the terminal, if standard output is one.
+fn columns() -> Option<usize> {
+    let (_, columns) = Term::stdout().size_checked()?;
+    Some(columns.into())
+}
+
+/// Whether the terminal has too little room for tables and deep indents.
+pub fn is_narrow() -> bool {
+    columns().is_some_and(|columns| columns < 60)
+}
+
+/// Whether `line` takes up one row of the terminal. In a pipe, every line does.
+pub fn fits(line: &str) -> bool {
+    columns().is_none_or(|columns| measure_text_width(line) <= columns)
+}
+
+/// Breaks `line` between words to fit the terminal, and indents each later row by `indent`.
+/// A command between backticks stays whole, so that it can be copied.
+pub fn wrap(line: &str, indent: usize) -> String {
+    let mut rows = vec![];
+    let mut row = String::new();
+    for word in words(line) {
+        let longer = format!("{row}{word}");
+        let has_words = measure_text_width(row.trim_end()) > indent;
+        if has_words && !fits(longer.trim_end()) {
+            rows.push(row.trim_end().to_owned());
+            row = format!("{:indent$}{word}", "");
+        } else {
+            row = longer;
+        }
+    }
+    rows.push(row);
+    rows.join("\n")
+}
+
+/// Splits `line` after each space that is not between backticks.
+fn words(line: &str) -> Vec<String> {
+    let mut words: Vec<String> = vec![];
+    for piece in line.split_inclusive(' ') {
+        match words.last_mut() {
+            Some(word) if word.matches('`').count() % 2 == 1 => word.push_str(piece),
+            _ => words.push(piece.into()),
+        }
+    }
+    words
 }
 
 /// A time in the form of RFC 3339, in UTC.

@@ -6,7 +6,7 @@ use anyhow::Result;
 use console::Color;
 use serde_json::{Value, json};
 
-use super::output::{self, ago, count, paint, timestamp};
+use super::output::{self, ago, count, paint, timestamp, wrap};
 use super::project;
 use crate::cache::{Generation, GenerationDir};
 use crate::inputs::Tracking;
@@ -72,31 +72,61 @@ fn as_json(report: &Report, args: &Args) -> Value {
     value
 }
 
+/// Whether no shell has been stored for the request, or none is left.
+fn is_new(report: &Report) -> bool {
+    report.state != State::Fresh && report.slot().generations().is_empty()
+}
+
 /// The state in words and in colour.
 fn verdict(report: &Report) -> String {
     let is_exact = report.tracking == Some(Tracking::Exact);
-    let red = |text| paint(text, Color::Red);
+    let missing = if is_new(report) {
+        paint("not loaded yet", Color::Yellow)
+    } else {
+        paint("stale", Color::Red)
+    };
     match report.state {
         State::Fresh if is_exact => paint("fresh", Color::Green),
-        State::Fresh => paint("fresh, as far as is tracked", Color::Green),
-        State::Stale => red("stale"),
-        State::Building => red("stale, and being evaluated (see `nixkeep log`)"),
-        State::Failed => red("stale, and the last evaluation failed (see `nixkeep log`)"),
+        State::Fresh => paint("fresh, as far as is tracked", Color::Yellow),
+        State::Stale => missing,
+        State::Building => format!("{missing}, and being evaluated (see `nixkeep log`)"),
+        State::Failed => format!("{missing}, and the last evaluation failed (see `nixkeep log`)"),
     }
 }
 
-fn as_lines(report: &Report, args: &Args) -> Vec<String> {
-    let mut lines = vec![format!("{}: {}", project::heading(report), verdict(report))];
-    let mut remarks = report.reasons.clone();
-    remarks.extend(report.tracking.as_ref().and_then(Tracking::warning));
+/// Why the request is not fresh, or what to do about it.
+fn reasons(report: &Report) -> Vec<String> {
+    if !is_new(report) {
+        return report.reasons.clone();
+    }
+    if report.state != State::Stale {
+        return vec![];
+    }
+    vec!["run `nixkeep reload` to evaluate its shell now".into()]
+}
+
+/// What a fresh shell may still lack.
+fn notes(report: &Report) -> Vec<String> {
+    let mut notes = vec![];
+    notes.extend(report.tracking.as_ref().and_then(Tracking::warning));
     for OlderTool { tool, source } in &report.older_tools {
-        remarks.push(format!(
+        notes.push(format!(
             "{tool} was built from an older copy of the source in {source}: \
              `nixkeep reload` builds it anew"
         ));
     }
-    for remark in remarks {
-        lines.push(format!("  {remark}"));
+    notes
+}
+
+fn as_lines(report: &Report, args: &Args) -> Vec<String> {
+    let heading = format!("{}: {}", project::heading(report), verdict(report));
+    let mut lines = vec![wrap(&heading, 4)];
+    for reason in reasons(report) {
+        lines.push(wrap(&format!("  {reason}"), 4));
+    }
+    for note in notes(report) {
+        let label = paint("note:", Color::Yellow);
+        lines.push(wrap(&format!("  {label} {note}"), 4));
     }
 
     let generations = generations(report);
@@ -105,9 +135,13 @@ fn as_lines(report: &Report, args: &Args) -> Vec<String> {
     }
     for Generation { dir, manifest, .. } in generations {
         let mark = if dir.path == report.current { '*' } else { ' ' };
-        let built = format!("{} ({})", timestamp(manifest.built), ago(manifest.built));
-        let used = ago(dir.last_used);
-        lines.push(format!("  {mark} built {built}, used {used}"));
+        let built = format!("  {mark} built {}", timestamp(manifest.built));
+        let ages = format!("({}), used {}", ago(manifest.built), ago(dir.last_used));
+        if output::is_narrow() {
+            lines.extend([built, wrap(&format!("      {ages}"), 6)]);
+        } else {
+            lines.push(wrap(&format!("{built} {ages}"), 6));
+        }
     }
 
     if args.inputs {

@@ -17,7 +17,10 @@ fn status_says_exactly_why_and_evaluates_nothing() {
     let status = inside.sh("nixkeep status");
     assert_eq!(
         (status.code, status.stdout.as_str()),
-        (Some(1), "use nix: stale\n  nothing is cached yet\n")
+        (
+            Some(1),
+            "use nix: not loaded yet\n  run `nixkeep reload` to evaluate its shell now\n"
+        )
     );
 
     project.load().miss();
