@@ -29,12 +29,18 @@ pub struct Difference {
 }
 
 impl Difference {
+    fn of(name: &str, old: &BTreeMap<String, String>, new: &BTreeMap<String, String>) -> Self {
+        Self {
+            name: name.into(),
+            old: old.get(name).cloned(),
+            new: new.get(name).cloned(),
+        }
+    }
+
     /// One line, such as `jq 1.6 → 1.7`, `+jq 1.7` or `-jq 1.6`.
-    pub fn line(&self, show: impl Fn(&str) -> String) -> String {
+    fn line(&self) -> String {
         let name = &self.name;
-        let old = self.old.as_deref().map(&show);
-        let new = self.new.as_deref().map(&show);
-        let line = match (old, new) {
+        let line = match (self.old.as_deref(), self.new.as_deref()) {
             (Some(old), Some(new)) => format!("{name} {old} → {new}"),
             (Some(old), None) => format!("-{name} {old}"),
             (None, new) => format!("+{name} {}", new.unwrap_or_default()),
@@ -43,9 +49,12 @@ impl Difference {
     }
 }
 
-#[derive(Default, Serialize)]
+#[derive(Default)]
 pub struct Diff {
+    /// The packages that came, went, or have another version.
     pub packages: Vec<Difference>,
+    /// The packages that have another store path at the same version.
+    pub rebuilt: Vec<Difference>,
     pub variables: Vec<Difference>,
 }
 
@@ -99,13 +108,21 @@ fn variables(environment: &Environment) -> BTreeMap<String, String> {
 
 fn differences(old: &BTreeMap<String, String>, new: &BTreeMap<String, String>) -> Vec<Difference> {
     let names: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
-    let compare = |name: &String| Difference {
-        name: name.clone(),
-        old: old.get(name).cloned(),
-        new: new.get(name).cloned(),
-    };
+    let compare = |name: &String| Difference::of(name, old, new);
     let compared = names.into_iter().map(compare);
     compared.filter(|it| it.old != it.new).collect()
+}
+
+/// The packages whose versions are the same, and of which a store path gave way to one of its name.
+fn rebuilt(old: &BTreeSet<StorePath>, new: &BTreeSet<StorePath>) -> Vec<Difference> {
+    let gone: BTreeSet<&str> = old.difference(new).map(StorePath::name).collect();
+    let replacements = new.difference(old).filter(|it| gone.contains(it.name()));
+    let names: BTreeSet<&str> = replacements.map(|it| it.name_and_version().0).collect();
+    let old_versions = versions(old);
+    let new_versions = versions(new);
+    let compare = |name| Difference::of(name, &old_versions, &new_versions);
+    let compared = names.into_iter().map(compare);
+    compared.filter(|it| it.old == it.new).collect()
 }
 
 impl Diff {
@@ -114,6 +131,7 @@ impl Diff {
         let new_paths = package_paths(new);
         Self {
             packages: differences(&versions(&old_paths), &versions(&new_paths)),
+            rebuilt: rebuilt(&old_paths, &new_paths),
             variables: differences(&variables(old), &variables(new)),
         }
     }
@@ -124,7 +142,7 @@ impl Diff {
             return None;
         }
         let named = self.packages.iter().take(SHORT_LENGTH);
-        let mut parts: Vec<String> = named.map(|it| it.line(str::to_owned)).collect();
+        let mut parts: Vec<String> = named.map(Difference::line).collect();
         let others = self.packages.len() - parts.len();
         if others > 0 {
             parts.push(format!("and {others} more (see `nixkeep diff`)"));

@@ -1,17 +1,37 @@
 //! `nixkeep diff`
 
+mod entries;
+mod packages;
+mod variables;
+mod version;
+
 use anyhow::Result;
+use console::Color;
+use indicatif::HumanBytes;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::args::Format;
 use super::{output, project};
 use crate::load::Report;
-use crate::nix::{Environment, StorePath};
+use crate::nix::{Environment, Nix, StorePath};
 use crate::shell::Diff;
 use crate::util::BestEffort;
 
-/// The most columns that a value takes up in the text.
-const MAX_WIDTH: usize = 60;
+/// How the generation that was loaded last differs from the one that was loaded before it.
+#[derive(Default)]
+struct Comparison {
+    diff: Diff,
+    /// `None` if Nix could not say.
+    closure_size: Option<ClosureSize>,
+}
+
+/// The bytes that each of the two shells takes up, with all that it refers to.
+#[derive(Serialize)]
+struct ClosureSize {
+    old: u64,
+    new: u64,
+}
 
 pub fn run(format: Format) -> Result<()> {
     let reports = project::inspect()?;
@@ -22,67 +42,75 @@ pub fn run(format: Format) -> Result<()> {
     output::json(json!({ "requests": requests }))
 }
 
+fn compare(report: &Report) -> Option<Comparison> {
+    let generations = report.slot().generations();
+    let mut shells = generations.iter().filter_map(|dir| {
+        let path = dir.open()?.manifest.environment;
+        let environment = Environment::read(&path).best_effort("read a generation")?;
+        Some((path, environment))
+    });
+    let (new_path, new) = shells.next()?;
+    let (old_path, old) = shells.next()?;
+    Some(Comparison {
+        diff: Diff::between(&old, &new),
+        closure_size: measure(old_path, new_path).best_effort("measure the closures"),
+    })
+}
+
+fn measure(old: StorePath, new: StorePath) -> Result<ClosureSize> {
+    let nix = Nix::find()?;
+    Ok(ClosureSize {
+        old: nix.closure_size([old])?,
+        new: nix.closure_size([new])?,
+    })
+}
+
 fn as_json(report: &Report) -> Value {
-    let diff = since_previous(report);
-    let has_previous = diff.is_some();
-    let diff = diff.unwrap_or_default();
+    let comparison = compare(report);
+    let has_previous = comparison.is_some();
+    let Comparison { diff, closure_size } = comparison.unwrap_or_default();
     json!({
         "request": report.request,
         "has_previous": has_previous,
         "packages": diff.packages,
+        "rebuilt": diff.rebuilt,
         "variables": diff.variables,
+        "closure_size": closure_size,
     })
-}
-
-/// How the generation that was loaded last differs from the one that was loaded before it.
-fn since_previous(report: &Report) -> Option<Diff> {
-    let generations = report.slot().generations();
-    let mut environments = generations.iter().filter_map(|dir| {
-        let path = dir.open()?.manifest.environment;
-        Environment::read(&path).best_effort("read a generation")
-    });
-    let new = environments.next()?;
-    let old = environments.next()?;
-    Some(Diff::between(&old, &new))
-}
-
-/// A value in quotes, without the store's folder and hashes, which would fill the line.
-fn shorten(value: &str) -> String {
-    let mut short = value.to_owned();
-    for (path, _) in StorePath::find_all(value) {
-        short = short.replace(path.as_str(), &format!("…{}", path.name()));
-    }
-    console::truncate_str(&format!("{short:?}"), MAX_WIDTH, "…").into()
 }
 
 fn as_lines(report: &Report) -> Vec<String> {
     let heading = project::heading(report);
-    let Some(diff) = since_previous(report) else {
-        return vec![format!(
-            "{heading}: there is no previous generation to compare with"
-        )];
+    let only = |remark: &str| vec![output::wrap(&format!("{heading}: {remark}"), 2)];
+    let Some(Comparison { diff, closure_size }) = compare(report) else {
+        return only("there is no previous generation to compare with");
     };
-    if diff.packages.is_empty() && diff.variables.is_empty() {
-        return vec![format!(
-            "{heading}: no difference from the previous generation"
-        )];
+    let mut differences = packages::lines(&diff);
+    differences.extend(variables::lines(&diff));
+    let has_same_size = closure_size.as_ref().is_none_or(|it| it.old == it.new);
+    if differences.is_empty() && has_same_size {
+        return only("no difference from the previous generation");
     }
     let mut lines = vec![format!("{heading}:")];
-    if !diff.packages.is_empty() {
-        lines.push("  packages:".into());
-    }
-    for package in &diff.packages {
-        lines.push(format!("    {}", package.line(str::to_owned)));
-    }
-    if !diff.variables.is_empty() {
-        lines.push("  variables:".into());
-    }
-    for variable in &diff.variables {
-        if variable.old.as_deref().map(shorten) == variable.new.as_deref().map(shorten) {
-            lines.push(format!("    {} changed", variable.name));
-        } else {
-            lines.push(format!("    {}", variable.line(shorten)));
-        }
-    }
+    lines.extend(differences);
+    lines.extend(closure_size.as_ref().map(size_line));
     lines
+}
+
+fn size_line(size: &ClosureSize) -> String {
+    let old = HumanBytes(size.old);
+    let new = HumanBytes(size.new);
+    let change = HumanBytes(size.new.abs_diff(size.old));
+    let change = if size.new > size.old {
+        output::paint(&format!("(+{change})"), Color::Yellow)
+    } else if size.new < size.old {
+        output::paint(&format!("(-{change})"), Color::Green)
+    } else {
+        return format!("  closure size: {new}, as before");
+    };
+    let line = format!("  closure size: {old} → {new} {change}");
+    if output::fits(&line) {
+        return line;
+    }
+    format!("  closure size: {change}\n     {old} → {new}")
 }
