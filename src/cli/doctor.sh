@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154  # `answers` is set before this, and the shim sets the rest
+# shellcheck shell=bash disable=SC2154  # `answers` and `project` are set before this, and the shim sets the rest
 # The .envrc through which `nixkeep doctor` sees what every other .envrc sees.
 set +o errexit +o nounset
 shopt -s extdebug
@@ -17,5 +17,8 @@ shopt -s extdebug
   if _nixkeep_find 2>/dev/null; then
     echo "binary=$_nixkeep_bin"
     echo "binary.version=$("$_nixkeep_bin" --version)"
+  fi
+  if [[ -n $project ]]; then
+    echo "layout=$(cd "$project" && direnv_layout_dir)"
   fi
 } >"$answers"

@@ -4,6 +4,7 @@ mod command;
 mod derivation;
 mod environment;
 mod evaluate;
+mod health;
 pub mod interrupt;
 mod lock;
 pub mod log;

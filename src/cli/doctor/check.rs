@@ -3,7 +3,7 @@
 use console::Color;
 use serde::Serialize;
 
-use crate::cli::output::paint;
+use crate::cli::output::{self, paint, wrap};
 
 #[derive(Serialize)]
 pub struct Check {
@@ -39,9 +39,12 @@ impl Check {
         } else {
             paint("problem", Color::Red)
         };
-        let mut lines = vec![format!("{verdict} {}: {}", self.name, self.detail)];
+        // With room to spare, all text starts in the column after the verdict.
+        let indent = if output::is_narrow() { 2 } else { 8 };
+        let finding = format!("{verdict} {}: {}", self.name, self.detail);
+        let mut lines = vec![wrap(&finding, indent)];
         if let Some(fix) = &self.fix {
-            lines.push(format!("        fix: {fix}"));
+            lines.push(wrap(&format!("{:indent$}fix: {fix}", ""), indent));
         }
         lines
     }

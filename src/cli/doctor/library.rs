@@ -1,11 +1,13 @@
 //! Checks what every `.envrc` starts with: bash, the shim, and the functions behind `use`.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use anyhow::Result;
 
 use super::check::Check;
 use crate::direnv;
+use crate::shell::Script;
 use crate::util::{self, major_and_minor};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -20,9 +22,18 @@ pub struct Library {
 }
 
 impl Library {
-    pub fn ask() -> Result<Self> {
-        let answers = direnv::command::ask(include_str!("../doctor.sh"))?;
+    /// `project` is the folder of the `.envrc` that applies here.
+    pub fn ask(project: Option<&Path>) -> Result<Self> {
+        let mut script = Script::default();
+        script.assign("project", project.unwrap_or(Path::new("")));
+        script.code(include_str!("../doctor.sh"));
+        let answers = direnv::command::ask(&String::from_utf8_lossy(script.as_bytes()))?;
         Ok(Self { answers })
+    }
+
+    /// The project's layout folder, unless its `.envrc` chooses another.
+    pub fn layout(&self) -> Option<&Path> {
+        self.answer("layout").map(Path::new)
     }
 
     fn answer(&self, name: &str) -> Option<&str> {

@@ -2,9 +2,13 @@
 
 mod check;
 mod envrc;
+mod hook;
+mod layout;
 mod library;
 mod nix;
+mod startup_files;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -51,21 +55,34 @@ fn checks() -> Vec<Check> {
         return checks;
     };
     checks.push(check_direnv(version));
+    checks.push(hook::check());
     let project = project::find().best_effort("find a project");
-    match Library::ask() {
-        Ok(library) => checks.extend(library.checks()),
-        Err(error) => checks.push(Check::failed(
-            "direnv's library",
-            format!("{error:#}"),
-            "correct the file that this names",
-        )),
-    }
-    if let Some(project) = &project {
-        checks.extend(envrc::check(project));
+    match Library::ask(project.as_deref()) {
+        Ok(library) => {
+            checks.extend(library.checks());
+            checks.extend(project.and_then(|project| check_project(&project, &library)));
+        }
+        Err(error) => {
+            let fix = "correct the file that this names";
+            checks.push(Check::failed("direnv's library", format!("{error:#}"), fix));
+            checks.extend(project.as_deref().and_then(envrc::check));
+        }
     }
     let autoload_problems = personal::autoload_problems();
     checks.extend(autoload_problems.into_iter().map(check_autoload));
     checks
+}
+
+/// The first problem with the project in the folder `project`.
+fn check_project(project: &Path, library: &Library) -> Option<Check> {
+    if let Some(problem) = envrc::check(project) {
+        return Some(problem);
+    }
+    // The next check may run the .envrc, and another's `use flake` would then evaluate.
+    if !library.checks().iter().all(|check| check.ok) {
+        return None;
+    }
+    layout::check(project, library.layout()?)
 }
 
 fn check_direnv(version: String) -> Check {
