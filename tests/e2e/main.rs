@@ -23,4 +23,5 @@ mod reused;
 mod roots;
 mod sandbox;
 mod scale;
+mod screens;
 mod shells;

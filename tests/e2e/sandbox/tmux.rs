@@ -1,8 +1,12 @@
 //! A real interactive shell in a real terminal.
 
-use super::{Sandbox, eventually, which};
+use super::{Run, Sandbox, eventually, which};
 
-pub struct Tmux<'a>(&'a Sandbox);
+pub struct Tmux<'a> {
+    user: &'a Sandbox,
+    /// Names this window's own server. The server of an earlier window may still be ending.
+    id: u32,
+}
 
 impl<'a> Tmux<'a> {
     /// Starts `shell` in the sandbox's top folder, in a window that is `columns` wide.
@@ -20,7 +24,8 @@ impl<'a> Tmux<'a> {
             user.home(".local/share/fish/generated_completions/.keep"),
             "",
         );
-        let tmux = Self(user);
+        let id = fastrand::u32(..);
+        let tmux = Self { user, id };
         tmux.run(&format!(
             "new-session -d -x {columns} -y 50 -c \"$ROOT\" 'exec {shell} -i'"
         ));
@@ -44,10 +49,15 @@ impl<'a> Tmux<'a> {
         Self::start(user, shell, columns)
     }
 
+    fn try_run(&self, arguments: &str) -> Run {
+        let id = self.id;
+        let command = format!("tmux -u -f /dev/null -S \"$ROOT/tmux-{id}\" {arguments}");
+        self.user.sh(&command)
+    }
+
     /// Runs a tmux command.
     pub fn run(&self, arguments: &str) -> String {
-        let command = format!("tmux -u -f /dev/null -S \"$ROOT/tmux\" {arguments}");
-        self.0.sh(&command).ok()
+        self.try_run(arguments).ok()
     }
 
     /// What the window shows. A line that the terminal has wrapped is in one piece.
@@ -79,10 +89,11 @@ impl<'a> Tmux<'a> {
 }
 
 impl Drop for Tmux<'_> {
+    #[allow(clippy::print_stderr)]
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("{}", self.screen());
+            eprintln!("{}", self.try_run("capture-pane -p -J").stdout);
         }
-        self.0.sh("tmux -S \"$ROOT/tmux\" kill-server");
+        self.try_run("kill-server");
     }
 }
