@@ -30,6 +30,7 @@ mod reused;
 mod roots;
 mod sandbox;
 mod scale;
+mod screens;
 mod sharing;
 mod shells;
 mod source;

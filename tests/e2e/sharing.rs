@@ -246,7 +246,7 @@ fn publish_names_the_reason_why_a_shell_cannot_be_shared() {
     project.envrc("use flake . --override-input nixpkgs path:$ROOT/nixpkgs");
     refused("no hash pins");
     project.envrc("use flake");
-project.shell("src = ./.;");
+    project.shell("src = ./.;");
     refused("source under development");
     project.shell(r#"packages = [ (pkgs.runCommand "app" { src = self; } "mkdir $out") ];"#);
     refused("app holds a copy");

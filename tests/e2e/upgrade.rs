@@ -62,7 +62,7 @@ fn an_old_generation_serves_in_manual_mode_and_as_the_fallback() {
         project.load().no_evaluation().has("V", "1");
         assert_eq!(project.collect_garbage().exec("hello").ok(), "hello 2.12");
         project.envrc(&line.replace("one", "two"));
-project.shell(r#"V = throw "no";"#);
+        project.shell(r#"V = throw "no";"#);
         project
             .load()
             .miss()
@@ -101,6 +101,6 @@ fn the_old_shim_works_with_this_binary() {
     user.exec("nix-direnv-reload").ok();
     user.load().hit().has("V", "2");
     project.envrc("nix_direnv_disallow_fallback\nuse flake");
-project.shell(r#"V = throw "no";"#);
+    project.shell(r#"V = throw "no";"#);
     user.load().miss().lacks("V");
 }

@@ -8,12 +8,12 @@ use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use console::strip_ansi_codes;
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::log::{self, Event, level};
 use crate::direnv::log as messages;
 use crate::request::Request;
 use crate::util::{self, BestEffort};
+use screen::Screen;
 use tally::Tally;
 
 /// Without a terminal, this many activities get a line each, and then there is a summary now and then.
@@ -51,13 +51,17 @@ impl LogStyle {
 pub struct Progress {
     log: Option<File>,
     tally: Tally,
-    bar: Option<ProgressBar>,
+    /// The display, if there is a terminal for it.
+    screen: Option<Screen>,
     /// Whether direnv's settings let anything but warnings and errors show.
-    chatty: bool,
-    colour: bool,
+    is_chatty: bool,
+    has_colour: bool,
     style: LogStyle,
+    /// How many activities have had a line of their own, for want of a terminal.
     plain_lines: usize,
-    last_plain: Instant,
+    /// How many summaries have been printed, for want of a terminal.
+    summaries: u32,
+    last_summary: Instant,
     /// Warnings and errors so far, for showing later when nobody was watching.
     problems: Vec<String>,
     /// The last message that could be either a bare error or the daemon's chatter.
@@ -66,7 +70,8 @@ pub struct Progress {
     ignored_flake_config: bool,
 }
 
-/// The daemon's debug lines reach us at the level of errors, so there the wording has to decide.
+/// Whether a message is worded like a warning or error. The level cannot decide that: the daemon's
+/// debug lines reach us at the level of errors.
 fn reads_as_problem(plain: &str) -> bool {
     [
         "error",
@@ -81,31 +86,41 @@ fn reads_as_problem(plain: &str) -> bool {
     .any(|start| plain.starts_with(start))
 }
 
+/// An error without the "last 25 log lines" of a build, which a daemon quotes and a local store does not.
+fn without_quoted_log(error: &str) -> String {
+    let mut kept = vec![];
+    let mut is_in_quote = false;
+    for line in error.lines() {
+        let plain = strip_ansi_codes(line).trim().to_ascii_lowercase();
+        let starts_quote = plain.starts_with("last ") && plain.ends_with(" log lines:");
+        is_in_quote = starts_quote || (is_in_quote && plain.starts_with('>'));
+        if !is_in_quote {
+            kept.push(line);
+        }
+    }
+    kept.join("\n")
+}
+
 impl Progress {
     pub fn new(log: Option<File>, style: LogStyle) -> Self {
-        let terminal =
+        let is_terminal =
             std::io::stderr().is_terminal() && util::variable("TERM").as_deref() != Some("dumb");
-        let chatty = messages::shows("evaluating") && !matches!(style, LogStyle::Json(_));
-        let make_bar = || {
-            let target = ProgressDrawTarget::term_like(Box::new(screen::Screen::default()));
-            let style = ProgressStyle::with_template("{spinner} {elapsed:>3} {prefix}\n{msg}");
-            ProgressBar::with_draw_target(None, target)
-                .with_style(style.unwrap_or(ProgressStyle::default_spinner()))
-        };
-        let bar = if terminal && chatty {
-            Some(make_bar())
+        let is_chatty = messages::shows("evaluating") && !matches!(style, LogStyle::Json(_));
+        let screen = if is_terminal && is_chatty {
+            Some(Screen::new())
         } else {
             None
         };
         Self {
             log,
             tally: Tally::default(),
-            bar,
-            chatty,
-            colour: terminal && util::variable("NO_COLOR").is_none(),
+            screen,
+            is_chatty,
+            has_colour: is_terminal && util::variable("NO_COLOR").is_none(),
             style,
             plain_lines: 0,
-            last_plain: Instant::now(),
+            summaries: 0,
+            last_summary: Instant::now(),
             problems: vec![],
             doubtful: None,
             said_error: false,
@@ -121,18 +136,23 @@ impl Progress {
         }
     }
 
-    fn print(&self, text: &str) {
+    fn print(&mut self, text: &str) {
         if matches!(self.style, LogStyle::Json(_)) {
             return;
         }
-        let text = if self.colour {
+        let text = if self.has_colour {
             text.into()
         } else {
             strip_ansi_codes(text)
         };
-        match &self.bar {
-            Some(bar) => bar.suspend(|| messages::raw(text)),
-            None => messages::raw(text),
+        self.clear_screen();
+        messages::raw(text);
+    }
+
+    /// Makes way for a line of text. The next tick draws the display again.
+    fn clear_screen(&mut self) {
+        if let Some(screen) = &mut self.screen {
+            screen.clear();
         }
     }
 
@@ -142,17 +162,19 @@ impl Progress {
         self.problems.push(strip_ansi_codes(text).into());
     }
 
-    /// A message of our own.
+    /// Prints a message of nixkeep's own.
     pub fn say(&mut self, message: &str) {
         self.record(&format!("nixkeep: {message}"));
+        self.clear_screen();
         messages::status(message);
     }
 
-    /// A warning or error of our own.
+    /// Prints a warning or error of nixkeep's own.
     pub fn complain(&mut self, message: &str) {
         let text = format!("nixkeep: {message}");
         self.record(&text);
         self.problems.push(text);
+        self.clear_screen();
         messages::error(message);
     }
 
@@ -160,7 +182,7 @@ impl Progress {
         self.problems.join("\n")
     }
 
-    /// `line` is the event as Nix wrote it.
+    /// Shows and logs an event. `line` is the event as Nix wrote it.
     pub fn show(&mut self, event: Event, line: &str) {
         if let LogStyle::Json(most) = self.style
             && !matches!(event, Event::Message { level, .. } if level > most)
@@ -176,7 +198,8 @@ impl Progress {
             }
             Event::Start { level, text, .. } if level <= level::INFO && !text.is_empty() => {
                 self.record(&text);
-                if self.bar.is_none() && self.chatty && self.plain_lines < PLAIN_LINES {
+                let has_room = self.plain_lines < PLAIN_LINES && self.summaries == 0;
+                if self.screen.is_none() && self.is_chatty && has_room {
                     self.plain_lines += 1;
                     self.print(&text);
                 }
@@ -184,7 +207,7 @@ impl Progress {
             Event::BuildLine { id, text } => {
                 let line = format!("{}> {text}", self.tally.name(id));
                 self.record(&line);
-                if self.style == LogStyle::BuildLogs && self.chatty {
+                if self.prints_build_logs() {
                     self.print(&line);
                 }
             }
@@ -198,52 +221,62 @@ impl Progress {
             self.doubtful = Some(plain);
         } else if level == level::WARNING && log::is_about_dirty_tree(&plain) {
             self.record(&text);
+        } else if level <= level::WARNING && plain.starts_with("error") {
+            self.error(&text, &plain);
         } else if level <= level::WARNING {
             self.ignored_flake_config |=
                 plain.contains("ignoring untrusted flake configuration setting");
             self.problem(&text);
-            if plain.starts_with("error") {
-                self.said_error = true;
-                // Nix leaves the build's output out of the error when it logs as JSON.
-                if self.style != LogStyle::BuildLogs
-                    && let Some(tail) = self.tally.take_output_of_build_in(&plain)
-                {
-                    self.print(&tail);
-                    self.problems.push(tail);
-                }
-            }
         } else {
             self.record(&text);
             // An indented line is one of hundreds in a list of store paths.
-            if self.chatty && !plain.starts_with(' ') {
+            if self.is_chatty && !plain.starts_with(' ') {
                 self.print(&text);
             }
         }
     }
 
-    pub fn tick(&mut self) {
-        if let Some(bar) = &self.bar {
-            // Most evaluations end before a display would be worth reading.
-            if bar.elapsed() > Duration::from_millis(150) {
-                bar.set_prefix(self.tally.summary());
-                bar.set_message(self.tally.detail());
-                bar.tick();
+    /// Shows an error, and sees to it that a failed build's last lines show once.
+    /// `plain` is `text` without colours.
+    fn error(&mut self, text: &str, plain: &str) {
+        self.said_error = true;
+        if self.tally.has_output_of_build_in(plain) {
+            self.problem(&without_quoted_log(text));
+        } else {
+            self.problem(text);
+        }
+        for line in self.tally.take_output_of_builds_in(plain) {
+            if !self.prints_build_logs() {
+                self.print(&line);
             }
-        } else if self.chatty
-            && self.last_plain.elapsed()
-                > PLAIN_INTERVAL * self.plain_lines.saturating_sub(PLAIN_LINES - 1).max(1) as u32
-        {
-            (self.last_plain, self.plain_lines) =
-                (Instant::now(), self.plain_lines.max(PLAIN_LINES) + 1);
+            self.problems.push(line);
+        }
+    }
+
+    fn prints_build_logs(&self) -> bool {
+        self.style == LogStyle::BuildLogs && self.is_chatty
+    }
+
+    pub fn tick(&mut self) {
+        if let Some(screen) = &mut self.screen {
+            screen.draw(&self.tally.summary(), &self.tally.detail());
+        } else if self.is_chatty {
+            self.summarize_now_and_then();
+        }
+    }
+
+    /// Prints a summary when one is due. Each wait is longer than the last.
+    fn summarize_now_and_then(&mut self) {
+        if self.last_summary.elapsed() > PLAIN_INTERVAL * (self.summaries + 1) {
+            self.last_summary = Instant::now();
+            self.summaries += 1;
             messages::status(self.tally.summary());
         }
     }
 
     /// Clears the display.
     pub fn finish(&mut self) {
-        if let Some(bar) = self.bar.take() {
-            bar.finish_and_clear();
-        }
+        self.screen = None;
         if std::mem::take(&mut self.ignored_flake_config) {
             self.complain(FLAKE_CONFIG_HINT);
         }

@@ -3,6 +3,7 @@
 mod project;
 mod team;
 mod terminal;
+mod tmux;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 pub use project::Project;
 pub use team::Team;
 pub use terminal::{Load, Terminal};
+pub use tmux::Tmux;
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
 /// Nix with flakes on, which the sandbox's own configuration leaves off.
