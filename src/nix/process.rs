@@ -14,7 +14,7 @@ use crate::util::BestEffort;
 /// The longest that `next` waits.
 const TICK: Duration = Duration::from_millis(20);
 /// How long the log may stay open after Nix has gone. Something that Nix started, such as ssh, may hold it.
-const LINGER: Duration = Duration::from_millis(200);
+const LINGER: Duration = Duration::from_millis(500);
 /// How long Nix gets to stop its builders before it is killed.
 const GRACE: Duration = Duration::from_millis(500);
 
@@ -29,6 +29,7 @@ pub struct Process {
     child: Child,
     lines: Receiver<String>,
     last_line: Instant,
+    gone_since: Option<Instant>,
 }
 
 impl Process {
@@ -47,6 +48,7 @@ impl Process {
             child,
             lines,
             last_line: Instant::now(),
+            gone_since: None,
         };
         let forward = move || {
             let lines = BufReader::with_capacity(1 << 16, log).split(b'\n');
@@ -70,11 +72,20 @@ impl Process {
             Err(RecvTimeoutError::Disconnected) => {
                 Ok(self.wait(TICK)?.map_or(Step::Silence, Step::Ended))
             }
-            Err(RecvTimeoutError::Timeout) if self.silence() > LINGER => {
-                Ok(self.child.try_wait()?.map_or(Step::Silence, Step::Ended))
-            }
-            Err(RecvTimeoutError::Timeout) => Ok(Step::Silence),
+            Err(RecvTimeoutError::Timeout) => self.end_after_lingering(),
         }
+    }
+
+    /// Nix's last lines may still be on their way when it has gone, so the wait counts from then.
+    fn end_after_lingering(&mut self) -> Result<Step> {
+        let Some(status) = self.child.try_wait()? else {
+            return Ok(Step::Silence);
+        };
+        let gone_since = self.gone_since.get_or_insert_with(Instant::now);
+        if gone_since.elapsed() < LINGER {
+            return Ok(Step::Silence);
+        }
+        Ok(Step::Ended(status))
     }
 
     /// The time since the last line.

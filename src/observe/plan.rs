@@ -59,7 +59,7 @@ pub struct Plan<'a> {
     /// Every report begins with this.
     pub token: &'a str,
     pub decoys: &'a Decoys,
-    /// Whether listings are to leave out flake.lock.
+    /// Whether the flake is to be seen as it was before it had a flake.lock.
     pub hides_lock_file: bool,
     /// For `use flake`.
     pub graph: Option<&'a Graph>,
@@ -98,7 +98,6 @@ impl Plan<'_> {
                 "projectNames": names_in(&project.root),
                 "files": self.decoys.files,
                 "revision": self.decoys.revision,
-                "hidden": if self.hides_lock_file { vec!["flake.lock"] } else { vec![] },
                 "spared": self.decoys.spared,
                 "extensions": as_set([CODE, BESIDE_CODE].concat()),
                 "manifests": as_set(MANIFESTS.iter().copied()),
@@ -153,6 +152,7 @@ impl Plan<'_> {
 
         plan["flake"] = json!({
             "graph": graph,
+            "hidesLockFile": self.hides_lock_file,
             "isAbsolute": self.evaluation.request.attribute_text().starts_with('.'),
             "systems": as_set(self.systems()),
         });

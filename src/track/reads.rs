@@ -32,7 +32,9 @@ pub fn track(request: &Request, observation: &Observation, collector: &mut Colle
         for place in origins.of_path(&access.path) {
             match report {
                 Report::Import(_) => track_import(&place, collector),
-                Report::Read(_) => drop(collector.add_file(&place)),
+                Report::Read(_) => {
+                    collector.add_file(&place);
+                }
                 Report::List(_) if with_decoys.contains(&access.path) => {
                     track_listing(&place, Some(Filter::NotSource), collector);
                 }

@@ -116,10 +116,6 @@ fn a_failure_shows_once_and_is_not_retried_until_something_changes() {
 }
 
 #[test]
-#[cfg_attr(
-    not(target_os = "linux"),
-    ignore = "elsewhere only the next load notices"
-)]
 fn a_dead_worker_is_noticed() {
     let project = Project::nix();
     let user = project.shell(r#"V = "1";"#).with("NIXKEEP_BACKGROUND", "1");

@@ -16,7 +16,7 @@ fn load_with_hook(project: &Project, hook: &str) -> Load {
 #[test]
 fn a_hook_may_set_an_exit_trap() {
     let project = Project::nix();
-    for hook in ["trap 'touch ran' EXIT", "builtin trap '' 0", "trap - EXIT"] {
+    for hook in ["trap 'touch ran' EXIT", "builtin trap : 0", "trap - EXIT"] {
         load_with_hook(&project, hook)
             .hit()
             .has("V", "1")

@@ -8,7 +8,7 @@ use crate::sandbox::{NIX, REPOSITORY, Sandbox};
 fn observe(user: &Sandbox, code: &str, decoys: Value) -> (Value, Vec<Value>) {
     let mut plan = json!({ "token": "TOKEN", "decoys": {
         "project": user.dir, "projectNames": [], "files": false, "revision": false,
-        "spared": [], "hidden": [], "extensions": { "rs": null }, "manifests": {},
+        "spared": [], "extensions": { "rs": null }, "manifests": {},
     }});
     for (name, value) in decoys.as_object().unwrap() {
         plan["decoys"][name] = value.clone();

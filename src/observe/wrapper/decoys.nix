@@ -59,7 +59,7 @@ let
     let
       folder = text path;
       mark = markOf folder;
-      real = removeAttrs (builtins.readDir path) decoys.hidden;
+      real = builtins.readDir path;
       names = attrNames real;
       extensions = concatMap sourceExtension names;
       holdsSource = extensions != [ ] || builtins.any (name: decoys.manifests ? ${name}) names;

@@ -30,17 +30,32 @@ let
 
   below = folder: name: if name == "" then folder else folder + "/${name}";
 
+  # The source `tree` as it was before Nix wrote the first lock file of the flake in `dir`.
+  withoutLockFile =
+    tree: dir:
+    let
+      lockFile = below (text tree.outPath) dir + "/flake.lock";
+      outPath = builtins.path {
+        name = "source";
+        path = tree.outPath;
+        filter = path: _: path != lockFile;
+      };
+    in
+    tree // { inherit outPath; };
+
   # `graph` is a lock file, as src/observe/graph.rs has prepared it. Nix itself fetches the `sources`, each
   # only when it is used.
   callFlake =
-    graph: sources:
+    { graph, hidesLockFile, ... }:
+    sources:
     let
       nodes = mapAttrs callNode graph.nodes;
       callNode =
         key: node:
         let
           source = sources.${node.source};
-          fetched = source.sourceInfo or source;
+          tree = source.sourceInfo or source;
+          fetched = if hidesLockFile && key == graph.root then withoutLockFile tree node.dir else tree;
           reported = report {
             kind = "node";
             inherit key;

@@ -4,7 +4,7 @@ sources:
 let
   plan = builtins.fromJSON (builtins.readFile ./plan.json);
   observed = import ./observe.nix plan;
-  flake = observed.callFlake plan.flake.graph sources;
+  flake = observed.callFlake plan.flake sources;
 
   # The attributes that `nix print-dev-env` tries, in its order.
   candidates =

@@ -393,9 +393,12 @@ impl Sandbox {
         self
     }
 
-    /// Whether the Nix under test is at least `2.minor`.
+    /// Whether the Nix under test is at least `2.minor`. Lix counts as the 2.18 that it began from.
     pub fn nix_is_at_least(&self, minor: u32) -> bool {
         let version = self.sh("nix-store --version").ok();
+        if version.contains("Lix") {
+            return minor <= 18;
+        }
         version.split('.').nth(1).unwrap().parse::<u32>().unwrap() >= minor
     }
 }
