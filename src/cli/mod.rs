@@ -94,11 +94,3 @@ fn run(command: Command) -> Result<ExitCode> {
     };
     done.map(|()| ExitCode::SUCCESS)
 }
-
-fn exit_code(is_good: bool) -> ExitCode {
-    if is_good {
-        ExitCode::SUCCESS
-    } else {
-        ExitCode::FAILURE
-    }
-}

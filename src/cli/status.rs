@@ -31,11 +31,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     } else {
         output::lines(reports.iter().flat_map(|it| as_lines(it, args)))?;
     }
-    if is_fresh {
-        Ok(ExitCode::SUCCESS)
-    } else {
-        Ok(ExitCode::FAILURE)
-    }
+    Ok(output::exit_code(is_fresh))
 }
 
 fn generations(report: &Report) -> Vec<Generation> {

@@ -26,4 +26,4 @@ pub use process::{Process, Step};
 pub use progress::{LogStyle, Progress};
 pub use roots::is_registered;
 pub use store::{StorePath, store_dir};
-pub use transfer::{Patience, Transfer};
+pub use transfer::Patience;

@@ -11,7 +11,7 @@ mod publish;
 mod record;
 pub mod url;
 
-pub use fetch::{Fetcher, Found};
+pub use fetch::Fetcher;
 pub use key::Keyed;
 pub use offer::{Offer, refuse_request};
 pub use publish::{Destination, Published, Publisher};

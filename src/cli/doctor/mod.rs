@@ -34,11 +34,7 @@ pub fn run(format: Format) -> Result<ExitCode> {
     } else {
         output::lines(checks.iter().flat_map(Check::lines))?;
     }
-    if ok {
-        Ok(ExitCode::SUCCESS)
-    } else {
-        Ok(ExitCode::FAILURE)
-    }
+    Ok(output::exit_code(ok))
 }
 
 /// Prints only the checks that fail.
