@@ -21,7 +21,7 @@ pub struct Entry {
     /// The folder of the `.envrc`.
     #[serde(with = "paths::json")]
     pub project: PathBuf,
-    /// The same for one request in all checkouts of a repository, if they can share generations.
+    /// A hash that one request has in all checkouts of a repository, if they can share generations.
     pub family: Option<Digest>,
 }
 

@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::user;
-use crate::util::{Digest, files};
+use crate::util::{BestEffort, Digest, files};
 
 /// The version of the seal, and of every stored file that has no `format` of its own.
 pub const VERSION: u64 = 1;
@@ -55,22 +55,19 @@ fn user_keys() -> impl Iterator<Item = Vec<u8>> {
         .filter(|key| key.len() == 32)
 }
 
-fn create_user_key() -> Option<Vec<u8>> {
-    let dir = user::writable_state_dir("").ok()?;
+fn create_user_key() -> anyhow::Result<()> {
+    let dir = user::writable_state_dir("")?;
     let mut key = [0; 32];
-    fs::File::open("/dev/urandom")
-        .ok()?
-        .read_exact(&mut key)
-        .ok()?;
-    let mut file = tempfile::NamedTempFile::new_in(&dir).ok()?;
-    file.write_all(&key).ok()?;
+    fs::File::open("/dev/urandom")?.read_exact(&mut key)?;
+    let mut file = tempfile::NamedTempFile::new_in(&dir)?;
+    file.write_all(&key)?;
     // Another load may be quicker, and then its key holds, unless that one is damaged.
     if let Err(refused) = file.persist_noclobber(dir.join(KEY_FILE))
         && user_keys().next().is_none()
     {
-        refused.file.persist(dir.join(KEY_FILE)).ok()?;
+        refused.file.persist(dir.join(KEY_FILE))?;
     }
-    user_keys().next()
+    Ok(())
 }
 
 fn seal(key: Vec<u8>, body: &[u8]) -> Digest {
@@ -80,16 +77,18 @@ fn seal(key: Vec<u8>, body: &[u8]) -> Digest {
 /// `cache` is the folder that holds the slots.
 pub fn encode(cache: &Path, value: &impl Serialize) -> io::Result<Vec<u8>> {
     let body = serde_json::to_vec(value)?;
-    let keys = [
-        place_key(cache),
-        user_keys().next().or_else(create_user_key),
-    ];
-    if keys == [None, None] {
+    if user_keys().next().is_none() {
+        create_user_key().best_effort("create the user's key");
+    }
+    let place = place_key(cache).map(|key| seal(key, &body));
+    let user = user_keys().next().map(|key| seal(key, &body));
+    if place.is_none() && user.is_none() {
         return Err(io::Error::other(
             "cannot write a key to $XDG_STATE_HOME/nixkeep",
         ));
     }
-    let [place, user] = keys.map(|key| key.map(|key| seal(key, &body)).unwrap_or_default());
+    let place = place.unwrap_or(Digest::ABSENT);
+    let user = user.unwrap_or(Digest::ABSENT);
     let head =
         format!("{{\"version\":{VERSION},\"place\":\"{place}\",\"user\":\"{user}\",\"body\":\n");
     Ok([head.as_bytes(), &body, b"}\n"].concat())

@@ -48,25 +48,21 @@ pub fn load_or_else_with(dir: &Path, fallback: Option<&Path>) -> Result<Command>
 /// Runs `code` as an `.envrc`, with the user's direnv library. It writes `NAME=VALUE` lines to `$answers`.
 pub fn ask(code: &str) -> Result<BTreeMap<String, String>> {
     let dir = tempfile::tempdir().context("cannot make a temporary folder")?;
-    std::fs::write(
-        dir.path().join(".envrc"),
-        format!("answers=$PWD/answers\n{code}"),
-    )?;
+    let envrc = format!("answers=$PWD/answers\n{code}");
+    std::fs::write(dir.path().join(".envrc"), envrc)?;
     // direnv's record that this file is allowed goes with the folder.
     let data = dir.path().join("data");
-    output(
-        direnv()?
-            .arg("allow")
-            .arg(dir.path())
-            .env("XDG_DATA_HOME", &data),
-    )?;
+    let mut allow = direnv()?;
+    allow.arg("allow").arg(dir.path());
+    output(allow.env("XDG_DATA_HOME", &data))?;
     output(load(dir.path())?.env("XDG_DATA_HOME", &data))?;
-    let answers =
-        std::fs::read(dir.path().join("answers")).context("direnv did not run the .envrc")?;
-    let answers = String::from_utf8_lossy(&answers);
-    Ok(answers
-        .lines()
-        .filter_map(|line| line.split_once('='))
-        .map(|(name, value)| (name.into(), value.into()))
-        .collect())
+    let bytes = std::fs::read(dir.path().join("answers"));
+    let bytes = bytes.context("direnv did not run the .envrc")?;
+    let mut answers = BTreeMap::new();
+    for line in String::from_utf8_lossy(&bytes).lines() {
+        if let Some((name, value)) = line.split_once('=') {
+            answers.insert(name.into(), value.into());
+        }
+    }
+    Ok(answers)
 }

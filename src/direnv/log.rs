@@ -17,35 +17,37 @@ struct Settings {
     filter: Option<Regex>,
 }
 
-static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
-    let config: toml::Table = folders::config_dir()
-        .and_then(|dir| {
-            let read = |name: &str| std::fs::read_to_string(dir.join(name)).ok();
-            read("direnv.toml")
-                .or_else(|| read("config.toml"))?
-                .parse()
-                .ok()
-        })
-        .unwrap_or_default();
-    let setting = |name: &str| {
-        let in_section = config.get("global").and_then(|global| global.get(name));
-        in_section
-            .or_else(|| config.get(name))?
-            .as_str()
-            .filter(|value| !value.is_empty())
-    };
-    let format = std::env::var("DIRENV_LOG_FORMAT").unwrap_or_else(|_| {
-        match setting("log_format") {
+static SETTINGS: LazyLock<Settings> = LazyLock::new(Settings::read);
+
+/// direnv.toml, if there is one. direnv itself reports a mistake in it.
+fn read_config() -> Option<toml::Table> {
+    let dir = folders::config_dir()?;
+    let read = |name: &str| std::fs::read_to_string(dir.join(name));
+    let text = read("direnv.toml").or_else(|_| read("config.toml")).ok()?;
+    text.parse().best_effort("parse direnv.toml")
+}
+
+fn setting<'a>(config: &'a toml::Table, name: &str) -> Option<&'a str> {
+    let in_section = config.get("global").and_then(|global| global.get(name));
+    let value = in_section.or(config.get(name))?;
+    value.as_str().filter(|value| !value.is_empty())
+}
+
+impl Settings {
+    fn read() -> Self {
+        let config = read_config().unwrap_or_default();
+        let configured = match setting(&config, "log_format") {
             Some("-") => "",
-            format => format.unwrap_or(DEFAULT_FORMAT),
+            Some(format) => format,
+            None => DEFAULT_FORMAT,
+        };
+        let compile = |filter| Regex::new(filter).best_effort("compile log_filter");
+        Self {
+            format: std::env::var("DIRENV_LOG_FORMAT").unwrap_or(configured.into()),
+            filter: setting(&config, "log_filter").and_then(compile),
         }
-        .to_owned()
-    });
-    Settings {
-        format,
-        filter: setting("log_filter").and_then(|filter| Regex::new(filter).ok()),
     }
-});
+}
 
 fn labelled(message: impl Display) -> String {
     format!("nixkeep: {message}")
@@ -61,11 +63,8 @@ fn print(format: &str, message: &str) {
 }
 
 fn passes(message: &str) -> bool {
-    !SETTINGS.format.is_empty()
-        && SETTINGS
-            .filter
-            .as_ref()
-            .is_none_or(|filter| filter.is_match(message))
+    let Settings { format, filter } = &*SETTINGS;
+    !format.is_empty() && filter.as_ref().is_none_or(|it| it.is_match(message))
 }
 
 /// Whether the settings would show `message`.
@@ -91,15 +90,11 @@ pub fn status(message: impl Display) {
 
 /// A message that always shows.
 pub fn error(message: impl Display) {
-    let usable = SETTINGS.format.contains("%s");
-    print(
-        if usable {
-            &SETTINGS.format
-        } else {
-            DEFAULT_FORMAT
-        },
-        &labelled(message),
-    );
+    let mut format = SETTINGS.format.as_str();
+    if !format.contains("%s") {
+        format = DEFAULT_FORMAT;
+    }
+    print(format, &labelled(message));
 }
 
 /// A line as it is. A closed standard error is no reason to stop.

@@ -82,7 +82,7 @@ impl UseLine {
         touched.into_iter().find(|file| !is_by_envrc(file))
     }
 
-    /// The same for this request in every checkout of a repository, if they can share generations.
+    /// A hash that this request has in every checkout of a repository, if they can share generations.
     pub fn family(&self) -> Option<Digest> {
         self.family_in(&self.project.dir)
     }

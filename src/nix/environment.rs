@@ -57,8 +57,8 @@ pub struct Environment {
 impl Environment {
     pub fn read(path: &StorePath) -> Result<Self> {
         let context = || format!("cannot read the environment in {}", path.as_str());
-        Self::parse(std::fs::read_to_string(path.as_path()).with_context(context)?)
-            .with_context(context)
+        let json = std::fs::read_to_string(path.as_path()).with_context(context)?;
+        Self::parse(json).with_context(context)
     }
 
     pub fn parse(json: String) -> Result<Self> {
@@ -96,15 +96,20 @@ impl Environment {
 
     /// The name and store path of each output of the shell's derivation.
     pub fn outputs(&self) -> Vec<(&str, &str)> {
+        let mut outputs = vec![];
         match self.variables.get("outputs") {
-            Some(Variable::Associative(table)) => table
-                .iter()
-                .map(|(name, path)| (name.as_str(), path.as_str()))
-                .collect(),
-            Some(names) => (names.texts().into_iter().flat_map(str::split_whitespace))
-                .filter_map(|name| Some((name, self.scalar(name)?)))
-                .collect(),
-            None => vec![],
+            Some(Variable::Associative(table)) => {
+                for (name, path) in table {
+                    outputs.push((name.as_str(), path.as_str()));
+                }
+            }
+            Some(names) => {
+                for name in names.texts().into_iter().flat_map(str::split_whitespace) {
+                    outputs.extend(self.scalar(name).map(|path| (name, path)));
+                }
+            }
+            None => {}
         }
+        outputs
     }
 }

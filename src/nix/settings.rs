@@ -17,6 +17,9 @@ const RELEVANT: [&str; 8] = [
     "flake-registry",
     "accept-flake-config",
 ];
+const URL_SCHEMES: [&str; 8] = [
+    "channel", "flake", "http", "https", "file", "git", "s3", "ssh",
+];
 const MAX_INCLUDE_DEPTH: usize = 8;
 
 /// The relevant settings that the user's configuration sets.
@@ -35,92 +38,83 @@ fn user_config_dir() -> Option<PathBuf> {
     user::path_variable("NIX_CONFIG_HOME").or_else(|| Some(user::config_home()?.join("nix")))
 }
 
+/// The user's configuration files. The first one wins.
+fn user_config_files() -> Vec<PathBuf> {
+    if let Some(list) = util::variable("NIX_USER_CONF_FILES") {
+        return std::env::split_paths(&list).collect();
+    }
+    let shared = util::variable("XDG_CONFIG_DIRS").unwrap_or("/etc/xdg".into());
+    let mut dirs = Vec::from_iter(user_config_dir());
+    dirs.extend(std::env::split_paths(&shared).map(|dir| dir.join("nix")));
+    dirs.iter().map(|dir| dir.join("nix.conf")).collect()
+}
+
 impl Settings {
     pub fn read() -> Self {
-        let user_files: Vec<PathBuf> = match util::variable("NIX_USER_CONF_FILES") {
-            Some(list) => std::env::split_paths(&list).collect(),
-            None => {
-                let shared = util::variable("XDG_CONFIG_DIRS").unwrap_or("/etc/xdg".into());
-                let shared = std::env::split_paths(&shared).map(|dir| dir.join("nix"));
-                user_config_dir()
-                    .into_iter()
-                    .chain(shared)
-                    .map(|dir| dir.join("nix.conf"))
-                    .collect()
-            }
-        };
         let mut settings = Self::default();
-        for file in [system_config_dir().join("nix.conf")]
-            .iter()
-            .chain(user_files.iter().rev())
-        {
+        settings.read_file(&system_config_dir().join("nix.conf"), 0);
+        for file in user_config_files().iter().rev() {
             settings.read_file(file, 0);
         }
-        settings.apply(
-            &util::variable("NIX_CONFIG").unwrap_or_default(),
-            Path::new(""),
-            0,
-        );
+        let from_variable = util::variable("NIX_CONFIG").unwrap_or_default();
+        settings.apply(&from_variable, Path::new(""), 0);
         settings
     }
 
     fn read_file(&mut self, file: &Path, depth: usize) {
-        if let Ok(bytes) = files::read(file, 1 << 20)
-            && depth < MAX_INCLUDE_DEPTH
-            && self.apply(
-                &String::from_utf8_lossy(&bytes),
-                file.parent().unwrap_or(file),
-                depth,
-            )
-        {
+        if depth >= MAX_INCLUDE_DEPTH {
+            return;
+        }
+        // Most of these files do not exist.
+        let Ok(bytes) = files::read(file, 1 << 20) else {
+            return;
+        };
+        let dir = file.parent().unwrap_or(file);
+        let is_relevant = self.apply(&String::from_utf8_lossy(&bytes), dir, depth);
+        if is_relevant {
             self.files.push(file.into());
         }
     }
 
     /// Returns whether `text` sets anything relevant.
     fn apply(&mut self, text: &str, dir: &Path, depth: usize) -> bool {
-        let mut relevant = false;
+        let mut is_relevant = false;
         for line in text.lines() {
-            let words: Vec<&str> = line
-                .split('#')
-                .next()
-                .unwrap_or("")
-                .split_whitespace()
-                .collect();
+            let code = line.split('#').next().unwrap_or_default();
+            let words: Vec<&str> = code.split_whitespace().collect();
             match words.as_slice() {
                 ["include" | "!include", file] => self.read_file(&dir.join(file), depth + 1),
-                [name, "=", value @ ..]
-                    if RELEVANT.contains(&name.trim_start_matches("extra-")) =>
-                {
-                    let entry = self
-                        .values
-                        .entry(name.trim_start_matches("extra-").into())
-                        .or_default();
-                    let kept = if name.starts_with("extra-") {
-                        entry.as_str()
-                    } else {
-                        ""
-                    };
-                    *entry = format!("{kept} {}", value.join(" ")).trim().into();
-                    relevant = true;
-                }
+                [name, "=", value @ ..] => is_relevant |= self.set(name, &value.join(" ")),
                 _ => {}
             }
         }
-        relevant
+        is_relevant
+    }
+
+    /// Returns whether the setting is a relevant one. With `extra-` before its name, `value` is added.
+    fn set(&mut self, name: &str, value: &str) -> bool {
+        let setting = name.trim_start_matches("extra-");
+        if !RELEVANT.contains(&setting) {
+            return false;
+        }
+        let entry = self.values.entry(setting.into()).or_default();
+        if setting == name {
+            entry.clear();
+        }
+        *entry = format!("{entry} {value}").trim().into();
+        true
     }
 
     /// The files that say what a name such as `nixpkgs` means as a flake.
     pub fn registries(&self) -> Vec<PathBuf> {
-        let global = self
-            .values
-            .get("flake-registry")
-            .map(PathBuf::from)
-            .filter(|path| path.is_absolute());
         let dirs = user_config_dir().into_iter().chain([system_config_dir()]);
-        dirs.map(|dir| dir.join("registry.json"))
-            .chain(global)
-            .collect()
+        let mut files: Vec<PathBuf> = dirs.map(|dir| dir.join("registry.json")).collect();
+        if let Some(global) = self.values.get("flake-registry")
+            && Path::new(global).is_absolute()
+        {
+            files.push(global.into());
+        }
+        files
     }
 
     /// The search path that NIX_PATH gives, and the one that nix.conf gives. Nix versions disagree on
@@ -141,36 +135,28 @@ pub fn state_dir() -> PathBuf {
 
 /// Where Nix looks for `<name>` last: the channels.
 pub fn default_search_path() -> Vec<String> {
-    let state = state_dir();
-    let state = state.display();
-    let own = [
-        user::home().map(|home| home.join(".nix-defexpr/channels")),
-        user::state_home().map(|dir| dir.join("nix/defexpr/channels")),
-    ];
-    let own = own
-        .into_iter()
-        .flatten()
-        .map(|dir| dir.to_string_lossy().into_owned());
-    own.chain([format!("{state}/profiles/per-user/root/channels")])
+    let mut dirs = vec![];
+    dirs.extend(user::home().map(|home| home.join(".nix-defexpr/channels")));
+    dirs.extend(user::state_home().map(|dir| dir.join("nix/defexpr/channels")));
+    dirs.push(state_dir().join("profiles/per-user/root/channels"));
+    dirs.iter()
+        .map(|dir| dir.to_string_lossy().into())
         .collect()
+}
+
+/// Whether an entry of a search path, so far, is only the scheme of a URL.
+fn is_only_scheme(entry: &str) -> bool {
+    let location = entry.split_once('=').map_or(entry, |(_, rest)| rest);
+    URL_SCHEMES.contains(&location)
 }
 
 /// Colons separate entries, except the one after a URL's scheme.
 fn split_nix_path(text: &str) -> Vec<String> {
     let mut entries: Vec<String> = vec![];
     for piece in text.split(':').filter(|piece| !piece.is_empty()) {
-        let awaits_rest = |entry: &&mut String| {
-            let location = entry
-                .split_once('=')
-                .map_or(entry.as_str(), |(_, location)| location);
-            matches!(
-                location,
-                "channel" | "flake" | "http" | "https" | "file" | "git" | "s3" | "ssh"
-            )
-        };
-        match entries.last_mut().filter(awaits_rest) {
-            Some(entry) => *entry = format!("{entry}:{piece}"),
-            None => entries.push(piece.into()),
+        match entries.last_mut() {
+            Some(entry) if is_only_scheme(entry) => *entry = format!("{entry}:{piece}"),
+            _ => entries.push(piece.into()),
         }
     }
     entries

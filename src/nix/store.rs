@@ -95,10 +95,12 @@ impl StorePath {
     /// By Nix's rule: the version starts after the first dash that no letter follows.
     pub fn name_and_version(&self) -> (&str, &str) {
         let name = self.name().trim_end_matches(".drv");
-        let starts_version =
-            |&(at, _): &(usize, &str)| !name[at + 1..].starts_with(char::is_alphabetic);
-        name.match_indices('-')
-            .find(starts_version)
-            .map_or((name, ""), |(at, _)| (&name[..at], &name[at + 1..]))
+        for (at, _) in name.match_indices('-') {
+            let version = &name[at + 1..];
+            if !version.starts_with(char::is_alphabetic) {
+                return (&name[..at], version);
+            }
+        }
+        (name, "")
     }
 }

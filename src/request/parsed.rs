@@ -35,7 +35,7 @@ impl Request {
         matches!(self.target, Target::Flake(_))
     }
 
-    /// The same for two `use` lines that mean the same. `dir` is the folder of the `.envrc`.
+    /// A hash that two `use` lines share if they mean the same. `dir` is the folder of the `.envrc`.
     ///
     /// It leaves out the flags that cannot change the shell, and the names of the files that flags name.
     pub fn id(&self, dir: &Path) -> Digest {

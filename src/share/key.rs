@@ -45,12 +45,8 @@ impl Keyed {
             let configured = reader.settings().values.get(name).map(String::as_str);
             let system = request.setting(name).or(configured);
             // The id has the system that nixkeep was built for.
-            parts.push(
-                system
-                    .filter(|it| *it != own_system())
-                    .unwrap_or_default()
-                    .into(),
-            );
+            let other_system = system.filter(|it| *it != own_system());
+            parts.push(other_system.unwrap_or_default().into());
         }
         let key = Key(Digest::of(parts));
         Self { key, declared }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::environment::is_callers;
+use super::variables::is_callers;
 use crate::nix::{Environment, StorePath, Variable};
 
 /// The variables in which a shell names its packages.

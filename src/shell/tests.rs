@@ -122,7 +122,8 @@ fn any_variable_arrives_whole_or_is_refused_by_name() {
                 String::new()
             }
         );
-        let (value, key) = (text(&mut random), format!("{}k", text(&mut random)));
+        let value = text(&mut random);
+        let key = format!("{}k", text(&mut random));
         let (variable, read, fields) = match number % 4 {
             0 => (
                 json!({ "type": "exported", "value": value }),
@@ -187,7 +188,9 @@ fn a_folders_name_never_becomes_code() {
         "bashFunctions": { "used": format!(": {}\n", out.as_str()) },
     });
     let environment = Environment::parse(json.to_string()).unwrap();
-    let (mut random, mut script, mut expected) = (Rng::with_seed(7), Script::default(), vec![]);
+    let mut random = Rng::with_seed(7);
+    let mut script = Script::default();
+    let mut expected = vec![];
     for _ in 0..500 {
         let folder = format!("/{}x", text(&mut random));
         DevShell::new(&environment, Path::new(&folder), &[]).render(

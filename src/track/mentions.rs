@@ -150,9 +150,13 @@ impl Search<'_> {
         let uses = self.found.uses.entry(path).or_default();
         match user {
             User::ShellSrc => uses.as_src = true,
-            _ if !part.is_empty() && part != "." => drop(uses.parts.insert(part.into())),
+            _ if !part.is_empty() && part != "." => {
+                uses.parts.insert(part.into());
+            }
             User::Shell => uses.by_shell = true,
-            User::Tool(name) => drop(uses.by_tools.insert(name.into())),
+            User::Tool(name) => {
+                uses.by_tools.insert(name.into());
+            }
             User::ReadBuild(name) => {
                 uses.by_tools.insert(name.into());
                 uses.by_read_build = true;

@@ -34,7 +34,7 @@ struct Listed<'a> {
 /// An entry of a list.
 struct Entry {
     text: String,
-    /// The same for two entries that differ only by a replaced package.
+    /// Equal for two entries that differ only by a replaced package.
     key: String,
 }
 

@@ -54,16 +54,13 @@ pub fn adopt(line: &UseLine, twin: Twin, lock: &Lock) -> Result<Outcome> {
     Ok(outcome.consulting(twin.consulted))
 }
 
-/// The same for the checkouts that will most likely come to the same shell.
+/// A hash that checkouts have in common if they will most likely come to one shell.
 pub fn twin_key(line: &UseLine) -> Option<Digest> {
     let mut parts = vec![line.family()?.to_string().into_bytes()];
     let key_files = line.project.key_files.iter();
     parts.extend(key_files.map(|file| files::read(file, 64 << 20).unwrap_or_default()));
-    parts.extend(
-        line.project
-            .flag_files
-            .iter()
-            .map(|file| file.hash.to_string().into_bytes()),
-    );
+    for file in &line.project.flag_files {
+        parts.push(file.hash.to_string().into_bytes());
+    }
     Some(Digest::of(parts))
 }

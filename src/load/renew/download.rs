@@ -65,20 +65,13 @@ fn fetch_and_store(
     let mut manifest = Manifest::new(line.id, found.environment, found.inputs);
     manifest.folder = line.folder;
     if let Some(flake) = &line.project.flake {
-        manifest
-            .sources
-            .extend(LockFile::read(&flake.dir).sources_in_store());
+        let lock_file = LockFile::read(&flake.dir);
+        manifest.sources.extend(lock_file.sources_in_store());
     }
-    let consulted = reader.consulted;
-    Ok((
-        adopt::adopt(
-            line,
-            Twin {
-                manifest,
-                consulted,
-            },
-            lock,
-        )?,
-        found.source,
-    ))
+    let twin = Twin {
+        manifest,
+        consulted: reader.consulted,
+    };
+    let outcome = adopt::adopt(line, twin, lock)?;
+    Ok((outcome, found.source))
 }

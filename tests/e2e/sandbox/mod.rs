@@ -271,7 +271,7 @@ impl Sandbox {
         self.flake_with_inputs("", attrs)
     }
 
-    /// The same with more inputs, which the attributes reach as `inputs.NAME`.
+    /// Writes a `flake.nix` with more inputs than nixpkgs. The attributes reach them as `inputs.NAME`.
     pub fn flake_with_inputs(&self, inputs: &str, attrs: &str) -> &Self {
         let (root, system) = (self.root.display(), system());
         self.write(

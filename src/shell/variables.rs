@@ -1,0 +1,173 @@
+//! Writes a dev shell's variables.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+
+use super::rewrites::Rewrites;
+use super::script::{Script, is_variable_name};
+use crate::nix::{Environment, Variable};
+
+/// What Nix's script leaves out.
+const DROPPED: [&str; 11] = [
+    "BASHOPTS",
+    "HOME",
+    "NIX_ENFORCE_PURITY",
+    "NIX_LOG_FD",
+    "NIX_REMOTE",
+    "PPID",
+    "SHELLOPTS",
+    "SSL_CERT_FILE",
+    "TERM",
+    "TZ",
+    "UID",
+];
+/// Nix points these at a new folder, which would be gone or go stale. The caller's stay, whatever the hook does.
+pub const KEPT: [&str; 6] = [
+    "NIX_BUILD_TOP",
+    "TMP",
+    "TMPDIR",
+    "TEMP",
+    "TEMPDIR",
+    "terminfo",
+];
+pub const TEMP_VARIABLES: &[&str] = KEPT.split_at(5).0;
+/// The shell's folders go in front of the caller's.
+const SEARCH_PATHS: [&str; 2] = ["PATH", "XDG_DATA_DIRS"];
+/// With `__structuredAttrs`, these name files that Nix has deleted by the time the shell loads.
+const ATTRS_FILES: [&str; 2] = ["NIX_ATTRS_SH_FILE", "NIX_ATTRS_JSON_FILE"];
+/// Locals of the direnv functions that lead to `use`, which would swallow a plain assignment.
+const DIRENV_LOCALS: [&str; 9] = [
+    "cmd",
+    "file",
+    "envrc",
+    "ok_if_not_exist",
+    "rcpath",
+    "rcpath_dir",
+    "rcpath_base",
+    "rcfile",
+    "REPLY",
+];
+/// Locals that `strict_env COMMAND` still needs afterwards.
+const STRICTNESS_LOCALS: [&str; 4] = ["mode", "res", "tmpfile", "old_shell_options"];
+
+/// The caller's variable of that name.
+pub type Caller<'a> = &'a dyn Fn(&str) -> Option<OsString>;
+
+/// Whether a dev shell leaves this variable as the caller has it.
+pub fn is_callers(name: &str) -> bool {
+    DROPPED.contains(&name) || KEPT.contains(&name)
+}
+
+/// The folders of `lists`, each once.
+pub fn merge_data_dirs(lists: &[&OsStr]) -> OsString {
+    let mut dirs: Vec<&[u8]> = vec![];
+    for list in lists {
+        for dir in list.as_bytes().split(|&byte| byte == b':') {
+            let dir = dir.strip_suffix(b"/").unwrap_or(dir);
+            if !dir.is_empty() && !dirs.contains(&dir) {
+                dirs.push(dir);
+            }
+        }
+    }
+    OsString::from_vec(dirs.join(&b':'))
+}
+
+fn can_bash_hold(name: &str, variable: &Variable) -> bool {
+    if let Variable::Associative(table) = variable
+        && table.keys().any(|key| key.is_empty() || key.contains('\0'))
+    {
+        return false;
+    }
+    let has_nul = variable.texts().iter().any(|text| text.contains('\0'));
+    is_variable_name(name) && !name.starts_with("_nixkeep_") && !has_nul
+}
+
+/// Writes all but the search paths. Returns the names that bash cannot take.
+pub fn write<'a>(
+    script: &mut Script,
+    environment: &'a Environment,
+    rewrites: &Rewrites,
+) -> Vec<&'a str> {
+    let attrs_files = ATTRS_FILES.map(|name| environment.scalar(name));
+    let mut exported = vec![];
+    let mut refused = vec![];
+    for (name, variable) in &environment.variables {
+        let name = name.as_str();
+        let is_attrs_file = variable.scalar().is_some() && attrs_files.contains(&variable.scalar());
+        if is_attrs_file || is_callers(name) || SEARCH_PATHS.contains(&name) {
+            continue;
+        }
+        if !can_bash_hold(name, variable) {
+            refused.push(name);
+            continue;
+        }
+        write_one(script, name, variable, rewrites);
+        if matches!(variable, Variable::Exported(_)) && !STRICTNESS_LOCALS.contains(&name) {
+            exported.push(name);
+        }
+    }
+    if !exported.is_empty() {
+        script.call("export", exported);
+    }
+    refused
+}
+
+fn write_one(script: &mut Script, name: &str, variable: &Variable, rewrites: &Rewrites) {
+    match variable {
+        Variable::Exported(value) | Variable::Var(value) => {
+            let value = match name {
+                "shellHook" => rewrites.in_code(value),
+                _ => rewrites.in_value(value),
+            };
+            let declare = match variable {
+                Variable::Exported(_) => "declare -gx ",
+                _ => "declare -g ",
+            };
+            let is_strictness = STRICTNESS_LOCALS.contains(&name);
+            if is_strictness || DIRENV_LOCALS.contains(&name) {
+                script.code(declare).assign(name, &value);
+            }
+            if !is_strictness {
+                script.assign(name, &value);
+            }
+        }
+        Variable::Array(items) => {
+            script.code("declare -ga ").code(name).code("=(");
+            for item in items {
+                script.word(rewrites.in_value(item)).code(" ");
+            }
+            script.code(")\n");
+        }
+        Variable::Associative(table) => {
+            script.code("declare -gA ").code(name).code("=(");
+            for (key, value) in table {
+                script.code("[''").word(key).code("]=");
+                script.word(rewrites.in_value(value)).code(" ");
+            }
+            script.code(")\n");
+        }
+        Variable::Unknown => {}
+    }
+}
+
+/// Puts the shell's folders in front of the caller's. Returns XDG_DATA_DIRS.
+pub fn write_search_paths(
+    script: &mut Script,
+    environment: &Environment,
+    rewrites: &Rewrites,
+    caller: Caller,
+) -> OsString {
+    let own = |name: &str| rewrites.in_value(environment.scalar(name).unwrap_or_default());
+    script.code("nix_saved_PATH=${PATH:-} nix_saved_XDG_DATA_DIRS=${XDG_DATA_DIRS:-}\n");
+    let path = own("PATH");
+    if !path.is_empty() {
+        script.code("export PATH=").word(path);
+        script.code("${PATH:+:$PATH}\n");
+    }
+    let callers_dirs = caller("XDG_DATA_DIRS").unwrap_or_default();
+    let merged = merge_data_dirs(&[&own("XDG_DATA_DIRS"), &callers_dirs]);
+    if !merged.is_empty() {
+        script.export("XDG_DATA_DIRS", &merged);
+    }
+    merged
+}
