@@ -11,28 +11,28 @@ use serde_json::{Value, json};
 use super::args::Format;
 use super::{output, project};
 use crate::cache::Slot;
-use crate::load::Report;
+use crate::load::Summary;
 use crate::util::BestEffort;
 
 const POLL: Duration = Duration::from_millis(50);
 
 pub fn run(format: Format) -> Result<()> {
-    let reports = project::inspect()?;
+    let summaries = project::inspect()?;
     if format.json {
-        let requests: Vec<Value> = reports.iter().map(as_json).collect();
+        let requests: Vec<Value> = summaries.iter().map(as_json).collect();
         return output::json(json!({ "requests": requests }));
     }
-    let has_log = |report: &&Report| report.slot().is_busy() || report.slot().log().is_some();
-    let with_log: Vec<&Report> = reports.iter().filter(has_log).collect();
+    let has_log = |summary: &&Summary| summary.slot().is_busy() || summary.slot().log().is_some();
+    let with_log: Vec<&Summary> = summaries.iter().filter(has_log).collect();
     ensure!(
         !with_log.is_empty(),
         "there is no log: nothing has been evaluated here yet"
     );
-    for report in with_log {
-        if reports.len() > 1 {
-            output::lines([format!("==> {} <==", project::heading(report))])?;
+    for summary in with_log {
+        if summaries.len() > 1 {
+            output::lines([format!("==> {} <==", project::heading(summary))])?;
         }
-        match follow(&report.slot()) {
+        match follow(&summary.slot()) {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
             result => result?,
         }
@@ -40,13 +40,13 @@ pub fn run(format: Format) -> Result<()> {
     Ok(())
 }
 
-fn as_json(report: &Report) -> Value {
-    let slot = report.slot();
+fn as_json(summary: &Summary) -> Value {
+    let slot = summary.slot();
     let is_running = slot.is_busy();
     let read = |path| fs::read(path).best_effort("read the log");
     let bytes = slot.log().and_then(read);
     json!({
-        "request": report.request,
+        "request": summary.request,
         "running": is_running,
         "log": bytes.as_deref().map(String::from_utf8_lossy),
     })

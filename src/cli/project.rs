@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
 
-use crate::load::Report;
+use crate::load::Summary;
 use crate::util::{self, paths};
 use crate::{direnv, user};
 
@@ -21,7 +21,7 @@ pub fn find() -> Result<PathBuf> {
 }
 
 /// What loading the project would find. Evaluates nothing.
-pub fn inspect() -> Result<Vec<Report>> {
+pub fn inspect() -> Result<Vec<Summary>> {
     let dir = find()?;
     let mut command = direnv::command::load(&dir)?;
     command.env("_NIXKEEP_INSPECT", "1").stderr(Stdio::piped());
@@ -29,7 +29,7 @@ pub fn inspect() -> Result<Vec<Report>> {
 }
 
 /// Evaluates every request of the project in `dir`. `fallback` is the direnv to run if there is none on PATH.
-pub fn reload(dir: &Path, fallback: Option<&Path>) -> Result<Vec<Report>> {
+pub fn reload(dir: &Path, fallback: Option<&Path>) -> Result<Vec<Summary>> {
     let mut command = direnv::command::load_or_else_with(dir, fallback)?;
     command.env("_NIXKEEP_FORCE", util::now().to_string());
     command.stderr(Stdio::inherit());
@@ -37,7 +37,7 @@ pub fn reload(dir: &Path, fallback: Option<&Path>) -> Result<Vec<Report>> {
 }
 
 /// Loads the project, and waits for any evaluation that that takes.
-pub fn load_for_publishing() -> Result<Vec<Report>> {
+pub fn load_for_publishing() -> Result<Vec<Summary>> {
     let dir = find()?;
     let mut command = direnv::command::load(&dir)?;
     command
@@ -47,7 +47,7 @@ pub fn load_for_publishing() -> Result<Vec<Report>> {
 }
 
 /// `command` is a direnv that loads the project in `dir`.
-fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Report>> {
+fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Summary>> {
     let file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"));
     let file = file.context("cannot make a temporary file")?;
     command
@@ -55,16 +55,16 @@ fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Report>> {
         .stdin(Stdio::inherit());
     let output = command.output().context("cannot run direnv")?;
 
-    let mut reports = vec![];
+    let mut summaries = vec![];
     for line in std::fs::read_to_string(file.path())?.lines() {
-        let report = serde_json::from_str(line);
-        reports
-            .push(report.context(
+        let summary = serde_json::from_str(line);
+        summaries
+            .push(summary.context(
                 "the shim runs another version of nixkeep: `nixkeep doctor` says which",
             )?);
     }
-    if !reports.is_empty() {
-        return Ok(reports);
+    if !summaries.is_empty() {
+        return Ok(summaries);
     }
     let said = String::from_utf8_lossy(&output.stderr);
     if !said.trim().is_empty() {
@@ -81,10 +81,10 @@ fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Report>> {
 }
 
 /// The `use` line, and whose it is if that is not the nearest `.envrc`.
-pub fn heading(report: &Report) -> String {
+pub fn heading(summary: &Summary) -> String {
     let nearest = find().map(|dir| paths::physical(&dir)).unwrap_or_default();
-    if report.project == nearest {
-        return report.request.clone();
+    if summary.project == nearest {
+        return summary.request.clone();
     }
-    format!("{} (in {})", report.request, report.project.display())
+    format!("{} (in {})", summary.request, summary.project.display())
 }

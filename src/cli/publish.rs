@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::{output, project};
 use crate::direnv::log;
-use crate::load::Report;
+use crate::load::Summary;
 use crate::nix::{LogStyle, Nix, Progress, interrupt};
 use crate::share::{Destination, Published, Publisher, url};
 
@@ -27,16 +27,16 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    let reports = project::load_for_publishing()?;
+    let summaries = project::load_for_publishing()?;
     let nix = Nix::find()?;
     let mut code = ExitCode::SUCCESS;
     let mut requests = vec![];
-    for report in &reports {
-        let result = publish(report, &nix, args);
+    for summary in &summaries {
+        let result = publish(summary, &nix, args);
         if interrupt::was_asked() {
             return Ok(interrupt::EXIT_STATUS.into());
         }
-        let heading = project::heading(report);
+        let heading = project::heading(summary);
         match &result {
             Ok(published) if !args.json => describe(&heading, published, &nix, args)?,
             Ok(_) => {}
@@ -45,7 +45,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
                 code = ExitCode::FAILURE;
             }
         }
-        requests.push(as_json(report, &result));
+        requests.push(as_json(summary, &result));
     }
     if args.url.as_deref().is_some_and(url::is_unsigned_cache) {
         log::raw(
@@ -59,13 +59,13 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     Ok(code)
 }
 
-fn publish(report: &Report, nix: &Nix, args: &Args) -> Result<Published> {
-    let offer = match &report.offer {
+fn publish(summary: &Summary, nix: &Nix, args: &Args) -> Result<Published> {
+    let offer = match &summary.offer {
         Some(Ok(offer)) => offer,
         Some(Err(reason)) => return Err(anyhow!("{reason}")),
-        None => return Err(anyhow!("the shell is {}", report.state.name())),
+        None => return Err(anyhow!("the shell is {}", summary.state.name())),
     };
-    let slot = report.slot();
+    let slot = summary.slot();
     let publisher = Publisher {
         nix,
         destination: args
@@ -106,11 +106,11 @@ fn describe(heading: &str, published: &Published, nix: &Nix, args: &Args) -> Res
     output::lines(paths.map(|path| path.as_str()))
 }
 
-fn as_json(report: &Report, result: &Result<Published>) -> Value {
+fn as_json(summary: &Summary, result: &Result<Published>) -> Value {
     let published = result.as_ref().ok();
     json!({
-        "request": report.request,
-        "project": report.project.to_string_lossy(),
+        "request": summary.request,
+        "project": summary.project.to_string_lossy(),
         "ok": result.is_ok(),
         "reason": result.as_ref().err().map(|reason| format!("{reason:#}")),
         "environment": published.map(|it| &it.environment),

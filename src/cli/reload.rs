@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use anyhow::{Result, bail};
 
 use super::{loader, project};
-use crate::load::{Report, State};
+use crate::load::{State, Summary};
 use crate::{direnv, user};
 
 pub fn run() -> Result<ExitCode> {
@@ -44,9 +44,9 @@ pub fn run_for_layout(args: &[OsString]) -> Result<ExitCode> {
 
 /// `fallback` is the direnv to run if there is none on PATH.
 fn reload(dir: &Path, fallback: Option<&Path>) -> Result<ExitCode> {
-    let reports = project::reload(dir, fallback)?;
-    let has_failed = |report: &Report| report.state == State::Failed || report.is_unstored;
-    if reports.iter().any(has_failed) {
+    let summaries = project::reload(dir, fallback)?;
+    let has_failed = |summary: &Summary| summary.state == State::Failed || summary.is_unstored;
+    if summaries.iter().any(has_failed) {
         return Ok(ExitCode::FAILURE);
     }
     Ok(ExitCode::SUCCESS)

@@ -49,7 +49,7 @@ pub struct Shim {
     pub force: Option<Force>,
     /// Whether a command only wants to know what the load would find.
     pub is_inspection: bool,
-    /// The file to which each `use` line appends a report for that command.
+    /// The file to which each `use` line appends a summary for that command.
     pub report_file: Option<PathBuf>,
 }
 

@@ -63,8 +63,8 @@ impl Watch {
         })
     }
 
-    /// Whether this is direnv's own record of `allow` or `deny`.
-    pub fn is_record(&self) -> bool {
+    /// Whether this is the file in which direnv notes an `allow` or a `deny`.
+    pub fn is_permission(&self) -> bool {
         Path::new(&self.path)
             .parent()
             .is_some_and(|dir| dir.ends_with("direnv/allow") || dir.ends_with("direnv/deny"))
@@ -134,9 +134,11 @@ impl Watches {
 
     /// The files that the `.envrc` has named so far: neither ours nor direnv's records of `allow`.
     pub fn named(&self) -> impl Iterator<Item = PathBuf> {
-        (self.list.iter().enumerate())
-            .filter(|(position, watch)| !Self::is_own(&self.own, *position) && !watch.is_record())
-            .map(|(_, watch)| PathBuf::from(&watch.path))
+        let is_named = |(position, watch): &(usize, &Watch)| {
+            !Self::is_own(&self.own, *position) && !watch.is_permission()
+        };
+        let named = self.list.iter().enumerate().filter(is_named);
+        named.map(|(_, watch)| PathBuf::from(&watch.path))
     }
 
     pub fn all(&self) -> &[Watch] {

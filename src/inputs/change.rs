@@ -1,7 +1,7 @@
 //! An input that is not what it was, in words.
 
+use super::answer::{Answer, Answered};
 use super::input::Input;
-use super::record::{Answer, Record};
 use crate::request::Project;
 use crate::util::Digest;
 
@@ -12,7 +12,7 @@ pub struct Change {
 }
 
 impl Change {
-    pub(super) fn new(earlier: &Record, now: &Answer) -> Self {
+    pub(super) fn new(earlier: &Answered, now: &Answer) -> Self {
         let was_absent = earlier.answer.hash == Digest::ABSENT;
         let is_absent = now.hash == Digest::ABSENT;
         let verb = match &earlier.input {

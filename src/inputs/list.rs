@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::answer::{Answered, Fingerprint};
 use super::change::Change;
 use super::input::Input;
 use super::reader::{Index, Reader};
-use super::record::{Fingerprint, Record};
 use super::sweep;
 use crate::util::Digest;
 
@@ -16,7 +16,7 @@ pub(super) struct Group {
     pub repo: Option<PathBuf>,
     /// The fingerprint of the checkout's index, at the time of the answers.
     pub index: Option<Fingerprint>,
-    pub records: Vec<Record>,
+    pub answered: Vec<Answered>,
 }
 
 #[derive(Clone, Default)]
@@ -40,15 +40,15 @@ impl Inputs {
             let position = *positions.entry(repo.clone()).or_insert(groups.len());
             if position == groups.len() {
                 let index = repo.as_deref().and_then(|it| reader.index_fingerprint(it));
-                let records = vec![];
+                let answered = vec![];
                 groups.push(Group {
                     repo,
                     index,
-                    records,
+                    answered,
                 });
             }
             let answer = reader.answer(&input);
-            groups[position].records.push(Record { input, answer });
+            groups[position].answered.push(Answered { input, answer });
         }
         Self(groups)
     }
@@ -80,17 +80,17 @@ impl Inputs {
 
     pub fn retain(&mut self, mut is_wanted: impl FnMut(&Input) -> bool) {
         for group in &mut self.0 {
-            group.records.retain(|record| is_wanted(&record.input));
+            group.answered.retain(|item| is_wanted(&item.input));
         }
-        self.0.retain(|group| !group.records.is_empty());
+        self.0.retain(|group| !group.answered.is_empty());
     }
 
-    pub fn records(&self) -> impl Iterator<Item = &Record> {
-        self.0.iter().flat_map(|group| &group.records)
+    pub fn answered(&self) -> impl Iterator<Item = &Answered> {
+        self.0.iter().flat_map(|group| &group.answered)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Input> {
-        self.records().map(|record| &record.input)
+        self.answered().map(|item| &item.input)
     }
 
     /// The first of `files` that is not an input. They are absolute, and are not seen through git.
@@ -98,11 +98,11 @@ impl Inputs {
         let relative = |file: &'a PathBuf| file.strip_prefix(root).unwrap_or(file).as_os_str();
         let mut wanted: HashSet<_> = files.iter().map(relative).collect();
         let groups = self.0.iter().filter(|group| group.repo.is_none());
-        for record in groups.flat_map(|group| &group.records) {
+        for item in groups.flat_map(|group| &group.answered) {
             if wanted.is_empty() {
                 break;
             }
-            if let Some(place) = record.input.place() {
+            if let Some(place) = item.input.place() {
                 wanted.remove(place.path.as_os_str());
             }
         }
@@ -111,12 +111,12 @@ impl Inputs {
 
     /// A hash that is the same for two sets of the same inputs with the same answers.
     pub fn digest(&self) -> Digest {
-        let line = |record: &Record| {
-            let subject = record.input.subject().as_os_str().as_encoded_bytes();
-            let answer = format!("\0{}\0{}", record.input.kind(), record.answer.hash);
+        let line = |item: &Answered| {
+            let subject = item.input.subject().as_os_str().as_encoded_bytes();
+            let answer = format!("\0{}\0{}", item.input.kind(), item.answer.hash);
             [subject, answer.as_bytes()].concat()
         };
-        let mut lines: Vec<Vec<u8>> = self.records().map(line).collect();
+        let mut lines: Vec<Vec<u8>> = self.answered().map(line).collect();
         lines.sort_unstable();
         Digest::of(lines)
     }
@@ -131,32 +131,32 @@ impl Group {
         } else {
             Index::Changed
         };
-        for record in &mut self.records {
-            record.answer.stat = None;
+        for item in &mut self.answered {
+            item.answer.stat = None;
         }
         if index == Index::Unchanged {
-            sweep::stat_unchanged_files(&mut self.records, &reader.project().root);
+            sweep::stat_unchanged_files(&mut self.answered, &reader.project().root);
         }
 
         let mut rechecked = Rechecked::OnlyStats;
-        for record in &mut self.records {
-            if record.answer.stat.is_some() {
+        for item in &mut self.answered {
+            if item.answer.stat.is_some() {
                 continue;
             }
-            let now = reader.answer_again(record, index);
-            if now.hash != record.answer.hash {
-                changes.push(Change::new(record, &now));
-                record.answer.stat = now.stat;
+            let now = reader.answer_again(item, index);
+            if now.hash != item.answer.hash {
+                changes.push(Change::new(item, &now));
+                item.answer.stat = now.stat;
                 if changes.len() >= most {
                     break;
                 }
                 continue;
             }
             let is_too_new = now.fingerprint.is_none() && now.is_on_disk();
-            if is_too_new || now.fingerprint != record.answer.fingerprint {
+            if is_too_new || now.fingerprint != item.answer.fingerprint {
                 rechecked = Rechecked::Contents;
             }
-            record.answer = now;
+            item.answer = now;
         }
         if changes.is_empty() && fingerprint != self.index {
             self.index = fingerprint;

@@ -1,12 +1,12 @@
 //! What an evaluation depended on, and whether any of it has changed.
 
+mod answer;
 mod change;
 mod declared;
 pub mod file_names;
 mod input;
 mod list;
 mod reader;
-mod record;
 pub mod search;
 mod snapshot;
 mod source_copy;
@@ -15,12 +15,12 @@ mod sweep;
 mod touch;
 mod tracking;
 
+pub use answer::{Answered, Stat};
 pub use change::Change;
 pub use declared::Declared;
 pub use input::{Filter, Input, Names, Place};
 pub use list::{Inputs, Rechecked};
 pub use reader::{HUGE, Reader};
-pub use record::{Record, Stat};
 pub use snapshot::Snapshot;
 pub use source_copy::SourceCopy;
 pub use touch::EntryFiles;

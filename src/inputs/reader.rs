@@ -8,8 +8,8 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use super::answer::{self, Answer, Answered, Fingerprint, Stat};
 use super::input::{Filter, Input, Names, Place};
-use super::record::{self, Answer, Fingerprint, Record, Stat};
 use super::{file_names, search};
 use crate::git::{self, Checkout};
 use crate::nix::settings::Settings;
@@ -71,7 +71,7 @@ fn lasting_fingerprint(meta: &Metadata, began: Time) -> Option<Fingerprint> {
     if (began - tick..util::now() + tick).contains(&files::ctime(meta)) {
         return None;
     }
-    record::fingerprint(meta)
+    answer::fingerprint(meta)
 }
 
 /// One fingerprint for the index of a checkout and those of its submodules.
@@ -177,7 +177,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The present answer to an input, without reading again what `earlier` vouches for.
-    pub(super) fn answer_again(&mut self, earlier: &Record, index: Index) -> Answer {
+    pub(super) fn answer_again(&mut self, earlier: &Answered, index: Index) -> Answer {
         self.answer_with(&earlier.input, Some((&earlier.answer, index)))
     }
 

@@ -8,10 +8,10 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::answer::{Answered, Stat};
 use super::input::{Input, Names};
 use super::list::Inputs;
 use super::reader::Reader;
-use super::record::{Record, Stat};
 use crate::util::{self, Digest, SECOND, Time, files, paths};
 
 fn names_in(dir: &Path) -> BTreeSet<OsString> {
@@ -68,21 +68,21 @@ impl<'a> Snapshot<'a> {
         lock_written: Option<Time>,
     ) -> Option<Input> {
         let is_consulted_recent = after.consulted.iter().any(|path| self.is_recent_path(path));
-        let mut records = inputs.records();
-        let unsettled = records.find(|record| {
-            if record.input.place().is_none() {
-                return match self.hashes.get(&record.input) {
-                    Some(hash) => *hash != record.answer.hash,
-                    None => is_consulted_recent && !matches!(record.input, Input::Variable { .. }),
+        let mut answered = inputs.answered();
+        let unsettled = answered.find(|item| {
+            if item.input.place().is_none() {
+                return match self.hashes.get(&item.input) {
+                    Some(hash) => *hash != item.answer.hash,
+                    None => is_consulted_recent && !matches!(item.input, Input::Variable { .. }),
                 };
             }
             // Nix reads the project again after it has written the lock file.
-            if lock_written.is_some() && self.is_about_lock_file(&record.input) {
-                return record.answer.ctime() > lock_written;
+            if lock_written.is_some() && self.is_about_lock_file(&item.input) {
+                return item.answer.ctime() > lock_written;
             }
-            self.has_git_changed(record, after) || self.has_path_changed(record)
+            self.has_git_changed(item, after) || self.has_path_changed(item)
         });
-        unsettled.map(|record| record.input.clone())
+        unsettled.map(|item| item.input.clone())
     }
 
     fn is_recent(&self, time: Time) -> bool {
@@ -109,19 +109,19 @@ impl<'a> Snapshot<'a> {
     }
 
     /// Whether `git add` or `git rm` has changed what evaluation sees of the input.
-    fn has_git_changed(&mut self, record: &Record, after: &mut Reader) -> bool {
-        let Some(repo) = record.input.repo() else {
+    fn has_git_changed(&mut self, item: &Answered, after: &mut Reader) -> bool {
+        let Some(repo) = item.input.repo() else {
             return false;
         };
         let before = self.reader.index_fingerprint(repo);
         if before.is_some() && before == after.index_fingerprint(repo) {
             return false;
         }
-        self.reader.answer(&record.input).hash != record.answer.hash
+        self.reader.answer(&item.input).hash != item.answer.hash
     }
 
-    fn has_path_changed(&self, record: &Record) -> bool {
-        let Record { input, answer } = record;
+    fn has_path_changed(&self, item: &Answered) -> bool {
+        let Answered { input, answer } = item;
         let path = self.path_of(input);
         let is_folder = matches!(answer.stat, Some(Stat::Folder { .. }));
         // A write to these changes the ctime, but not the answer.

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::answer::{Answer, Answered, Fingerprint};
 use super::input::{Filter, Input, Names, Place};
 use super::list::{Group, Inputs};
-use super::record::{Answer, Fingerprint, Record};
 use crate::util::{Digest, paths};
 
 /// The kind, the subject, the answer's hash, its fingerprint or 0, and the rest of a filtered listing.
@@ -35,8 +35,8 @@ fn number(fingerprint: Option<Fingerprint>) -> u64 {
     fingerprint.map_or(0, Fingerprint::get)
 }
 
-fn to_row(record: &Record, folder: &Path) -> Row<'static> {
-    let input = &record.input;
+fn to_row(item: &Answered, folder: &Path) -> Row<'static> {
+    let input = &item.input;
     let subject = input.subject();
     let subject = match input.place() {
         Some(_) => subject.strip_prefix(folder).unwrap_or(subject),
@@ -48,13 +48,13 @@ fn to_row(record: &Record, folder: &Path) -> Row<'static> {
         }
         _ => None,
     };
-    let fingerprint = number(record.answer.fingerprint);
-    let hash = record.answer.hash;
+    let fingerprint = number(item.answer.fingerprint);
+    let hash = item.answer.hash;
     Row(input.kind(), subject.into(), hash, fingerprint, filtered)
 }
 
 /// `None` if the kind is unknown.
-fn to_record(row: Row, repo: Option<&Arc<Path>>) -> Option<Record> {
+fn from_row(row: Row, repo: Option<&Arc<Path>>) -> Option<Answered> {
     let Row(kind, subject, hash, fingerprint, filtered) = row;
     let place = |path: PathBuf| Place {
         path: match repo {
@@ -100,12 +100,12 @@ fn to_record(row: Row, repo: Option<&Arc<Path>>) -> Option<Record> {
         fingerprint: Fingerprint::new(fingerprint),
         stat: None,
     };
-    Some(Record { input, answer })
+    Some(Answered { input, answer })
 }
 
 fn to_stored(group: &Group) -> StoredGroup<'static> {
     let folder = group.repo.clone().unwrap_or_default();
-    let rows = group.records.iter().map(|record| to_row(record, &folder));
+    let rows = group.answered.iter().map(|item| to_row(item, &folder));
     StoredGroup {
         inputs: rows.collect(),
         index: group.repo.as_ref().map(|_| number(group.index)),
@@ -116,9 +116,9 @@ fn to_stored(group: &Group) -> StoredGroup<'static> {
 fn to_group(stored: StoredGroup) -> Option<Group> {
     let repo: Option<Arc<Path>> = stored.index.map(|_| stored.folder.into());
     let rows = stored.inputs.into_iter();
-    let records = rows.map(|row| to_record(row, repo.as_ref()));
+    let answered = rows.map(|row| from_row(row, repo.as_ref()));
     Some(Group {
-        records: records.collect::<Option<_>>()?,
+        answered: answered.collect::<Option<_>>()?,
         index: stored.index.and_then(Fingerprint::new),
         repo: repo.map(|repo| repo.to_path_buf()),
     })
@@ -144,8 +144,8 @@ impl Inputs {
     pub fn forget_fingerprints(&mut self) {
         for group in &mut self.0 {
             group.index = None;
-            for record in &mut group.records {
-                record.answer.fingerprint = None;
+            for item in &mut group.answered {
+                item.answer.fingerprint = None;
             }
         }
     }

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use super::answer::{self, Answered, Stat};
 use super::input::Input;
-use super::record::{self, Record, Stat};
 use crate::util::BestEffort;
 
 /// Fewer take less time than a thread takes to start.
@@ -12,13 +12,13 @@ const MIN_PER_THREAD: usize = 400;
 const MAX_THREADS: usize = 4;
 
 /// Fills in the `stat` of each file whose fingerprint is the stored one.
-pub fn stat_unchanged_files(records: &mut [Record], root: &Path) {
-    if records.len() < 2 * MIN_PER_THREAD {
+pub fn stat_unchanged_files(answered: &mut [Answered], root: &Path) {
+    if answered.len() < 2 * MIN_PER_THREAD {
         return;
     }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let chunk_size = records.len().div_ceil(cores.min(MAX_THREADS));
-    let mut chunks = records.chunks_mut(chunk_size.max(MIN_PER_THREAD));
+    let chunk_size = answered.len().div_ceil(cores.min(MAX_THREADS));
+    let mut chunks = answered.chunks_mut(chunk_size.max(MIN_PER_THREAD));
     std::thread::scope(|scope| {
         let own = chunks.next().unwrap_or_default();
         for chunk in chunks {
@@ -30,11 +30,11 @@ pub fn stat_unchanged_files(records: &mut [Record], root: &Path) {
     });
 }
 
-fn sweep(records: &mut [Record], root: &Path) {
+fn sweep(answered: &mut [Answered], root: &Path) {
     // The kernel's time goes by the number of folders in a path.
     let is_in_root = std::env::current_dir().is_ok_and(|here| here == root);
-    for record in records {
-        let (Input::File(place) | Input::Copied(place)) = &record.input else {
+    for item in answered {
+        let (Input::File(place) | Input::Copied(place)) = &item.input else {
             continue;
         };
         let meta = if is_in_root {
@@ -43,9 +43,9 @@ fn sweep(records: &mut [Record], root: &Path) {
             fs::symlink_metadata(root.join(&place.path))
         };
         if let Ok(meta) = meta
-            && record::fingerprint(&meta) == record.answer.fingerprint
+            && answer::fingerprint(&meta) == item.answer.fingerprint
         {
-            record.answer.stat = Some(Stat::of(&meta));
+            item.answer.stat = Some(Stat::of(&meta));
         }
     }
 }

@@ -17,8 +17,8 @@ mod options;
 mod outcome;
 mod render;
 mod renew;
-mod report;
 mod shells;
+mod summary;
 mod use_line;
 
 use std::ffi::OsString;
@@ -30,8 +30,8 @@ pub use commands::{LOADER_VARIABLES, SET_ASIDE};
 pub use options::Interrupted;
 pub use outcome::State;
 pub use render::{data_dirs, function};
-pub use report::{OlderTool, Report};
 pub use shells::{add_plain_watches, guard, settle};
+pub use summary::{OlderTool, Summary};
 
 use crate::direnv::watches::Watches;
 use crate::direnv::{self, log};
@@ -54,7 +54,7 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     let stamp = line.slot.stamp();
 
     let mut outcome = if direnv::shim().is_inspection {
-        report::inspect(&line)
+        summary::inspect(&line)
     } else {
         let provided = commands::put_in_layout(&line.slot, &line.project.dir);
         provided.best_effort("provide nix-direnv-reload");
@@ -93,6 +93,6 @@ fn find_shell(line: &UseLine, options: &Options) -> Result<Outcome> {
         Lookup::Fresh(fresh) => freshness::hit(line, *fresh),
         Lookup::Stale(stale) => miss::handle(line, options, *stale)?,
     };
-    report::send(line, &outcome);
+    summary::send(line, &outcome);
     Ok(outcome)
 }

@@ -193,6 +193,8 @@ fn a_hit_keeps_the_roots_young_and_wakes_nobody() {
 #[test]
 fn works_through_a_nix_daemon() {
     let project = Project::flake();
+    // An installer makes the store. Some daemons do not, until a client connects.
+    project.sh("nix-store --check-validity").ok();
     let mut daemon = project
         .command("nix-daemon")
         .stderr(std::process::Stdio::null())

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use super::args::Format;
 use super::{output, project};
-use crate::load::Report;
+use crate::load::Summary;
 use crate::nix::{Environment, Nix, StorePath};
 use crate::shell::Diff;
 use crate::util::BestEffort;
@@ -34,16 +34,16 @@ struct ClosureSize {
 }
 
 pub fn run(format: Format) -> Result<()> {
-    let reports = project::inspect()?;
+    let summaries = project::inspect()?;
     if !format.json {
-        return output::lines(reports.iter().flat_map(as_lines));
+        return output::lines(summaries.iter().flat_map(as_lines));
     }
-    let requests: Vec<Value> = reports.iter().map(as_json).collect();
+    let requests: Vec<Value> = summaries.iter().map(as_json).collect();
     output::json(json!({ "requests": requests }))
 }
 
-fn compare(report: &Report) -> Option<Comparison> {
-    let generations = report.slot().generations();
+fn compare(summary: &Summary) -> Option<Comparison> {
+    let generations = summary.slot().generations();
     let mut shells = generations.iter().filter_map(|dir| {
         let path = dir.open()?.manifest.environment;
         let environment = Environment::read(&path).best_effort("read a generation")?;
@@ -65,12 +65,12 @@ fn measure(old: StorePath, new: StorePath) -> Result<ClosureSize> {
     })
 }
 
-fn as_json(report: &Report) -> Value {
-    let comparison = compare(report);
+fn as_json(summary: &Summary) -> Value {
+    let comparison = compare(summary);
     let has_previous = comparison.is_some();
     let Comparison { diff, closure_size } = comparison.unwrap_or_default();
     json!({
-        "request": report.request,
+        "request": summary.request,
         "has_previous": has_previous,
         "packages": diff.packages,
         "rebuilt": diff.rebuilt,
@@ -79,10 +79,10 @@ fn as_json(report: &Report) -> Value {
     })
 }
 
-fn as_lines(report: &Report) -> Vec<String> {
-    let heading = project::heading(report);
+fn as_lines(summary: &Summary) -> Vec<String> {
+    let heading = project::heading(summary);
     let only = |remark: &str| vec![output::wrap(&format!("{heading}: {remark}"), 2)];
-    let Some(Comparison { diff, closure_size }) = compare(report) else {
+    let Some(Comparison { diff, closure_size }) = compare(summary) else {
         return only("there is no previous generation to compare with");
     };
     let mut differences = packages::lines(&diff);

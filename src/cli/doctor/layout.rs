@@ -31,6 +31,11 @@ fn chosen_by_envrc(project: &Path) -> Option<Vec<PathBuf>> {
     if !text.contains("direnv_layout_dir") {
         return None;
     }
-    let reports = project::inspect().best_effort("ask the .envrc for its layout")?;
-    Some(reports.iter().map(|it| it.slot().layout().into()).collect())
+    let summaries = project::inspect().best_effort("ask the .envrc for its layout")?;
+    Some(
+        summaries
+            .iter()
+            .map(|it| it.slot().layout().into())
+            .collect(),
+    )
 }

@@ -31,7 +31,9 @@ fn fingerprint(path: &OsStr) -> String {
 
 /// Whether direnv would miss a write to the watch's file in the second of `time`.
 pub fn is_at_risk(watch: &Watch, time: Time) -> bool {
-    watch.modtime == time / SECOND && !cache::is_stamp(Path::new(&watch.path)) && !watch.is_record()
+    watch.modtime == time / SECOND
+        && !cache::is_stamp(Path::new(&watch.path))
+        && !watch.is_permission()
 }
 
 pub struct Guard {

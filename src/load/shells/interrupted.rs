@@ -1,5 +1,5 @@
 //! A shell whose load was cut short, as by Ctrl-C, has none of nixkeep's watches. It has only direnv's own:
-//! the `.envrc`, and the record that allows it.
+//! the `.envrc`, and the file that allows it.
 
 use std::path::Path;
 
@@ -15,9 +15,11 @@ pub fn reach_interrupted_shells(watches: Option<&Watches>) {
         return;
     }
     let all = watches.map(Watches::all).unwrap_or_default();
-    // A project on direnv's whitelist has no record.
-    let record = all.iter().find(|watch| watch.is_record() && watch.exists);
-    if let Some(watch) = record.or(all.first()) {
+    // A project on direnv's whitelist has no such file.
+    let item = all
+        .iter()
+        .find(|watch| watch.is_permission() && watch.exists);
+    if let Some(watch) = item.or(all.first()) {
         let later = util::now().max(watch.modtime.saturating_add(1).saturating_mul(SECOND));
         files::set_mtime(Path::new(&watch.path), later).best_effort("wake interrupted shells");
     }

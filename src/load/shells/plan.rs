@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::direnv::watches::{MAX_ADDED, Watch};
 use crate::git::Checkout;
-use crate::inputs::{Input, Names, Reader, Record, Stat};
+use crate::inputs::{Answered, Input, Names, Reader, Stat};
 use crate::util::paths;
 
 /// Of the files in copied folders, those that changed last are the likeliest to change again. direnv's time
@@ -20,10 +20,10 @@ const MAX_ABSENT_IN_FOLDER: usize = 2;
 /// The inputs, sorted by what it takes to watch them.
 #[derive(Default)]
 pub struct Plan<'a> {
-    files: Vec<&'a Record>,
-    absent: Vec<&'a Record>,
-    listings: Vec<&'a Record>,
-    copied: Vec<&'a Record>,
+    files: Vec<&'a Answered>,
+    absent: Vec<&'a Answered>,
+    listings: Vec<&'a Answered>,
+    copied: Vec<&'a Answered>,
     /// Repositories in which `git add` could change what Nix sees.
     indexes: BTreeSet<&'a Path>,
     /// Repositories in which any edit counts.
@@ -40,8 +40,8 @@ pub struct Chosen {
 }
 
 impl<'a> Plan<'a> {
-    pub fn add(&mut self, record: &'a Record) {
-        let Record { input, answer } = record;
+    pub fn add(&mut self, item: &'a Answered) {
+        let Answered { input, answer } = item;
         let is_absent = matches!(answer.stat, Some(Stat::Missing));
         let needs_index = match input {
             Input::Listing(..) | Input::Dirty { .. } => true,
@@ -54,20 +54,20 @@ impl<'a> Plan<'a> {
         match input {
             Input::Dirty { repo } => self.whole.push(repo),
             _ if input.place().is_none() => {}
-            _ if is_absent => self.absent.push(record),
-            Input::Copied(_) => self.copied.push(record),
+            _ if is_absent => self.absent.push(item),
+            Input::Copied(_) => self.copied.push(item),
             // The folder changes with every file that an editor saves, and the index says enough.
             Input::Listing(place, Names::Filtered { .. }) if place.repo.is_some() => {}
-            Input::Listing(..) => self.listings.push(record),
+            Input::Listing(..) => self.listings.push(item),
             // Git writes to its folder all the time.
             Input::Exists(place) if place.path.ends_with(".git") => {}
-            _ => self.files.push(record),
+            _ => self.files.push(item),
         }
     }
 
     /// After a failure, any `git add` may be the cure.
-    pub fn add_index_of(&mut self, record: &'a Record) {
-        self.indexes.extend(record.input.repo());
+    pub fn add_index_of(&mut self, item: &'a Answered) {
+        self.indexes.extend(item.input.repo());
     }
 
     pub fn choose(mut self, reader: &mut Reader) -> Chosen {
@@ -75,7 +75,7 @@ impl<'a> Plan<'a> {
         let absent = self.watches_for_absent(root);
         let mut is_cut = self.copied.len() > MAX_COPIED;
         if is_cut {
-            let newest_first = |record: &&Record| Reverse(record.answer.ctime());
+            let newest_first = |item: &&Answered| Reverse(item.answer.ctime());
             self.copied
                 .select_nth_unstable_by_key(MAX_COPIED, newest_first);
             self.copied.truncate(MAX_COPIED);
@@ -89,9 +89,9 @@ impl<'a> Plan<'a> {
         let index_files = checkouts.flat_map(|checkout| checkout.index_files());
         let mut needed: Vec<Watch> = index_files.filter_map(|file| Watch::of(&file)).collect();
         needed.extend(absent);
-        let records = self.files.iter().chain(&self.listings).chain(&self.copied);
+        let answered = self.files.iter().chain(&self.listings).chain(&self.copied);
         needed.extend(
-            records
+            answered
                 .take(MAX_ADDED + 1)
                 .filter_map(|it| watch_for(it, root)),
         );
@@ -124,12 +124,12 @@ impl<'a> Plan<'a> {
         }
         // For each folder that exists, what has to appear in it before any of the paths can.
         let mut awaited: BTreeMap<PathBuf, BTreeSet<PathBuf>> = BTreeMap::new();
-        for record in &self.absent {
-            if let Some(repo) = record.input.repo() {
+        for item in &self.absent {
+            if let Some(repo) = item.input.repo() {
                 self.indexes.insert(repo);
                 continue;
             }
-            let path = paths::join(root, record.input.subject());
+            let path = paths::join(root, item.input.subject());
             let mut steps = path.ancestors().zip(path.ancestors().skip(1));
             if let Some((first, folder)) =
                 steps.find(|(_, it)| awaited.contains_key(*it) || it.exists())
@@ -153,9 +153,9 @@ impl<'a> Plan<'a> {
 }
 
 /// Uses what was seen before the file was hashed, so that a write since then fires the watch.
-fn watch_for(record: &Record, root: &Path) -> Option<Watch> {
-    let path = paths::join(root, record.input.subject());
-    let known = match record.answer.stat {
+fn watch_for(item: &Answered, root: &Path) -> Option<Watch> {
+    let path = paths::join(root, item.input.subject());
+    let known = match item.answer.stat {
         Some(Stat::Missing) => return Watch::known(&path, None),
         Some(Stat::File { mtime, .. } | Stat::Folder { mtime, .. }) => {
             Watch::known(&path, Some(mtime))

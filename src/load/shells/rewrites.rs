@@ -15,12 +15,12 @@ pub fn undo(watches: &mut Watches, outcome: &Outcome, root: &Path) {
         Some(shell) if outcome.verdict == Verdict::HitAfterWrite => shell,
         _ => return,
     };
-    for record in outcome.watched.inputs.iter().flat_map(Inputs::records) {
-        let ctime = record.answer.ctime();
+    for item in outcome.watched.inputs.iter().flat_map(Inputs::answered) {
+        let ctime = item.answer.ctime();
         if !ctime.is_some_and(|time| direnv::shim().has_written_at(time)) {
             continue;
         }
-        let path = paths::join(root, record.input.subject());
+        let path = paths::join(root, item.input.subject());
         if files::set_mtime(&path, shell.built)
             .best_effort("set a file's mtime back")
             .is_some()

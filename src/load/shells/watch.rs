@@ -31,10 +31,10 @@ pub fn add_watches(
     began: Time,
 ) -> Risk {
     let mut plan = Plan::default();
-    for record in outcome.watched.inputs.iter().flat_map(Inputs::records) {
-        plan.add(record);
+    for item in outcome.watched.inputs.iter().flat_map(Inputs::answered) {
+        plan.add(item);
         if outcome.verdict.state() != State::Fresh {
-            plan.add_index_of(record);
+            plan.add_index_of(item);
         }
     }
     let Chosen {

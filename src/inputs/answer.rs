@@ -83,8 +83,9 @@ impl Answer {
     }
 }
 
+/// An input with its answer.
 #[derive(Clone, Debug)]
-pub struct Record {
+pub struct Answered {
     pub input: Input,
     pub answer: Answer,
 }

@@ -22,7 +22,7 @@ use crate::share::{self, Keyed, Offer};
 use crate::shell::Script;
 use crate::util::{BestEffort, paths};
 
-/// How many changed inputs a report names.
+/// How many changed inputs a summary names.
 const MAX_REASONS: usize = 100;
 
 #[derive(Serialize, Deserialize)]
@@ -41,7 +41,7 @@ pub struct OlderTool {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Report {
+pub struct Summary {
     /// The `use` line.
     pub request: String,
     #[serde(with = "paths::json")]
@@ -63,7 +63,7 @@ pub struct Report {
     pub older_tools: Vec<OlderTool>,
 }
 
-impl Report {
+impl Summary {
     fn new(line: &UseLine, verdict: Verdict) -> Self {
         let mut text = Script::default();
         text.call("use", &line.words);
@@ -115,7 +115,7 @@ impl Report {
             let mut file = OpenOptions::new().append(true).open(file)?;
             Ok(file.write_all(text.as_bytes())?)
         };
-        append().best_effort("report to the command");
+        append().best_effort("send the summary");
     }
 }
 
@@ -125,11 +125,11 @@ pub fn send(line: &UseLine, outcome: &Outcome) {
     if shim.report_file.is_none() {
         return;
     }
-    let mut report = Report::new(line, outcome.verdict);
-    if matches!(shim.force, Some(Force::IfStale)) && report.state == State::Fresh {
-        report.offer = Some(offer(line).map_err(|reason| format!("{reason:#}")));
+    let mut summary = Summary::new(line, outcome.verdict);
+    if matches!(shim.force, Some(Force::IfStale)) && summary.state == State::Fresh {
+        summary.offer = Some(offer(line).map_err(|reason| format!("{reason:#}")));
     }
-    report.send();
+    summary.send();
 }
 
 fn offer(line: &UseLine) -> Result<Offer> {
@@ -171,16 +171,16 @@ fn list(inputs: &Inputs, project: &Project) -> Vec<ListedInput> {
 
 /// Reports what a load would find, and changes nothing.
 pub fn inspect(line: &UseLine) -> Outcome {
-    let mut report = Report::new(line, Verdict::Hit);
+    let mut summary = Summary::new(line, Verdict::Hit);
     // Later lines of the `.envrc` may need a shell.
     let generation = match freshness::look_up(line, None, MAX_REASONS) {
         Lookup::Fresh(fresh) => {
-            report.describe(line, &fresh.generation);
+            summary.describe(line, &fresh.generation);
             Some(fresh.generation)
         }
         Lookup::Stale(stale) => {
-            report.reasons = stale.reason.lines(&line.project);
-            report.state = if line.slot.is_busy() {
+            summary.reasons = stale.reason.lines(&line.project);
+            summary.state = if line.slot.is_busy() {
                 State::Building
             } else if freshness::standing_failure(line).is_some() {
                 State::Failed
@@ -188,14 +188,14 @@ pub fn inspect(line: &UseLine) -> Outcome {
                 State::Stale
             };
             if let Some(last) = &stale.last {
-                report.describe(line, last);
+                summary.describe(line, last);
             }
             freshness::last_good(line)
         }
     };
-    report.send();
+    summary.send();
     Outcome::new(
-        Verdict::Inspected(report.state),
+        Verdict::Inspected(summary.state),
         generation.map(|it| it.manifest),
     )
 }
