@@ -178,6 +178,13 @@ pub fn fact(event: &Event) -> Option<Fact> {
     }
 }
 
+/// Lix announces each input that it fetches, even the project itself.
+pub fn is_about_local_input(text: &str) -> bool {
+    let plain = strip_ansi_codes(text);
+    let is_local = plain.contains(" input 'path:") || plain.contains(" input 'git+file:");
+    plain.starts_with("fetching ") && is_local
+}
+
 /// Whether Nix gives this warning only because of `--warn-dirty`.
 pub fn is_about_dirty_tree(warning: &str) -> bool {
     let endings = ["is dirty", "has uncommitted changes"];

@@ -22,7 +22,7 @@ fn old_generations_are_listed_and_rooted_and_cost_one_evaluation() {
         let status = project.sh("nixkeep status --json --inputs").json();
         let request = &status["requests"][0];
         assert_eq!(request["generations"].as_array().unwrap().len(), 1);
-        assert!(request["inputs"].to_string().contains("pins/a.txt"));
+        assert!(request["inputs"].to_string().contains(project.entry()));
         assert_eq!(
             project.sh("nixkeep list --json").json()["projects"][0]["generations"],
             1

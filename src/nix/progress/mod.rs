@@ -199,7 +199,8 @@ impl Progress {
             Event::Start { level, text, .. } if level <= level::INFO && !text.is_empty() => {
                 self.record(&text);
                 let has_room = self.plain_lines < PLAIN_LINES && self.summaries == 0;
-                if self.screen.is_none() && self.is_chatty && has_room {
+                let is_news = !log::is_about_local_input(&text);
+                if self.screen.is_none() && self.is_chatty && has_room && is_news {
                     self.plain_lines += 1;
                     self.print(&text);
                 }
