@@ -61,7 +61,7 @@ fn an_open_shell_notices_an_edit_to_a_file_in_a_flag() {
     project
         .edit("rm ../value")
         .load()
-        .says("cannot read")
+        .says("No such file")
         .says("/value");
 }
 
