@@ -16,9 +16,10 @@ struct Race<'a> {
     bare: Sandbox,
 }
 
-/// Adds a comment, so that Nix's own cache is of no use to anyone, and nothing has to be built.
+/// Adds a comment that no project has had, so that Nix's own cache is of no use to anyone, and nothing has to be built.
 fn edit(project: &Sandbox) {
-    project.write("flake.nix", project.read("flake.nix") + "#\n");
+    let comment = format!("# {}\n", fastrand::u64(..));
+    project.write("flake.nix", project.read("flake.nix") + &comment);
 }
 
 impl<'a> Race<'a> {

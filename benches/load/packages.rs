@@ -23,7 +23,7 @@ builtins.hashString "sha256" (toString paths)
 const LIB: &str = r#"with builtins; rec {
   merge = foldl' (set: layer: set // mapAttrs (name: value: (set.${name} or [ ]) ++ value) layer) { };
   layer = seed: listToAttrs (genList (n: { name = "option${toString n}"; value = [ (seed * n) ]; }) 36);
-  settings = seed: merge (genList (n: layer (seed + n)) 30);
+  settings = seed: merge (genList (n: layer (seed + n)) 22);
   flag = name: values: "--${name}=${toString (filter (value: value / 7 * 7 == value) values)}";
   flags = seed: toString (attrValues (mapAttrs flag (settings seed)));
 }
