@@ -1,11 +1,13 @@
 //! A running Nix whose log can be read with a time-out. Dropping it stops Nix.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read};
+use std::process::{Child, ChildStderr, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::io::Errno;
 use rustix::process::{Pid, Signal};
 
 use super::{command, interrupt};
@@ -13,8 +15,11 @@ use crate::util::BestEffort;
 
 /// The longest that `next` waits.
 const TICK: Duration = Duration::from_millis(20);
-/// How long the log may stay open after Nix has gone. Something that Nix started, such as ssh, may hold it.
-const LINGER: Duration = Duration::from_millis(500);
+/// How long lines are left to gather. To wake for each would take a core from the evaluations.
+const NAP: Duration = Duration::from_millis(8);
+/// A read of this many bytes is not followed by a nap, or else a full pipe could hold Nix up.
+const FLOOD: usize = 16 << 10;
+const MAX_READ: usize = 1 << 20;
 /// How long Nix gets to stop its builders before it is killed.
 const GRACE: Duration = Duration::from_millis(500);
 
@@ -27,9 +32,15 @@ pub enum Step {
 
 pub struct Process {
     child: Child,
-    lines: Receiver<String>,
+    /// `None` once it is closed. Something that Nix started, such as ssh, may keep it open after Nix.
+    log: Option<ChildStderr>,
+    lines: VecDeque<String>,
+    /// What has been read of the next line.
+    unfinished: Vec<u8>,
+    /// How many bytes the last read got.
+    last_read: usize,
     last_line: Instant,
-    gone_since: Option<Instant>,
+    status: Option<ExitStatus>,
 }
 
 impl Process {
@@ -42,50 +53,80 @@ impl Process {
         command::print_if_debugging(&command);
         let context = format!("cannot run {}", command.get_program().display());
         let mut child = command.spawn().context(context.clone())?;
-        let log = child.stderr.take().context(context.clone())?;
-        let (sender, lines) = mpsc::channel();
         let process = Self {
+            log: child.stderr.take(),
             child,
-            lines,
+            lines: VecDeque::new(),
+            unfinished: vec![],
+            last_read: 0,
             last_line: Instant::now(),
-            gone_since: None,
+            status: None,
         };
-        let forward = move || {
-            let lines = BufReader::with_capacity(1 << 16, log).split(b'\n');
-            for line in lines.map_while(Result::ok) {
-                if sender.send(String::from_utf8_lossy(&line).into()).is_err() {
-                    break;
-                }
-            }
-        };
-        let thread = std::thread::Builder::new().spawn(forward);
-        thread.context(context)?;
+        if let Some(log) = &process.log {
+            rustix::io::ioctl_fionbio(log, true).context(context)?;
+        }
         Ok(process)
     }
 
     pub fn next(&mut self) -> Result<Step> {
-        match self.lines.recv_timeout(TICK) {
-            Ok(line) => {
-                self.last_line = Instant::now();
-                Ok(Step::Line(line))
-            }
-            Err(RecvTimeoutError::Disconnected) => {
-                Ok(self.wait(TICK)?.map_or(Step::Silence, Step::Ended))
-            }
-            Err(RecvTimeoutError::Timeout) => self.end_after_lingering(),
+        if self.lines.is_empty() && self.status.is_none() {
+            self.wait_for_news()?;
+            // Asked before the read, so that the read gets all that a Nix which has ended wrote.
+            self.status = self.child.try_wait()?;
+            self.read_lines().context("cannot read Nix's log")?;
+        }
+        if let Some(line) = self.lines.pop_front() {
+            self.last_line = Instant::now();
+            return Ok(Step::Line(line));
+        }
+        Ok(self.status.map_or(Step::Silence, Step::Ended))
+    }
+
+    fn wait_for_news(&mut self) -> Result<()> {
+        let Some(log) = &self.log else {
+            self.wait(TICK)?;
+            return Ok(());
+        };
+        // Whatever is asked for, a closed log ends the wait.
+        let (events, limit) = match self.last_read {
+            1..FLOOD => (PollFlags::empty(), NAP),
+            _ => (PollFlags::IN, TICK),
+        };
+        let limit = Timespec::try_from(limit)?;
+        match rustix::event::poll(&mut [PollFd::new(log, events)], Some(&limit)) {
+            Ok(_) | Err(Errno::INTR) => Ok(()),
+            Err(error) => Err(error.into()),
         }
     }
 
-    /// Nix's last lines may still be on their way when it has gone, so the wait counts from then.
-    fn end_after_lingering(&mut self) -> Result<Step> {
-        let Some(status) = self.child.try_wait()? else {
-            return Ok(Step::Silence);
-        };
-        let gone_since = self.gone_since.get_or_insert_with(Instant::now);
-        if gone_since.elapsed() < LINGER {
-            return Ok(Step::Silence);
+    /// Takes what the log has now.
+    fn read_lines(&mut self) -> io::Result<()> {
+        let mut bytes = vec![];
+        if let Some(log) = &mut self.log {
+            match log.take(MAX_READ as u64).read_to_end(&mut bytes) {
+                Ok(length) if length < MAX_READ => self.log = None,
+                Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
+                _ => {}
+            }
         }
-        Ok(Step::Ended(status))
+        self.last_read = bytes.len();
+        for piece in bytes.split_inclusive(|byte| *byte == b'\n') {
+            self.unfinished.extend(piece);
+            if piece.ends_with(b"\n") {
+                self.unfinished.pop();
+                self.finish_line();
+            }
+        }
+        if self.status.is_some() && !self.unfinished.is_empty() {
+            self.finish_line();
+        }
+        Ok(())
+    }
+
+    fn finish_line(&mut self) {
+        let line = String::from_utf8_lossy(&self.unfinished).into_owned();
+        self.lines.push_back(line);
+        self.unfinished.clear();
     }
 
     /// The time since the last line.
