@@ -15,6 +15,8 @@ use crate::{direnv, user};
 
 /// The dynamic loader's variables that a dev shell may set.
 pub const LOADER_VARIABLES: [&str; 2] = ["LD_LIBRARY_PATH", "LD_PRELOAD"];
+/// macOS itself drops these when it starts one of the scripts.
+const MACOS_LOADER_VARIABLES: [&str; 2] = ["DYLD_LIBRARY_PATH", "DYLD_INSERT_LIBRARIES"];
 /// With this in front of its name, the scripts pass on the value of such a variable.
 pub const SET_ASIDE: &str = "_NIXKEEP_";
 
@@ -97,4 +99,17 @@ pub fn put_in_layout(slot: &Slot, project: &Path) -> Result<()> {
         direnv.as_os_str(),
     ];
     slot.provide_reload_script(&starter(&process::nixkeep_binary()?, &words))
+}
+
+/// Gives the shim the code that puts the dynamic loader's variables back as they are now. What a dev shell
+/// sets in them can break nixkeep, Nix and git.
+pub fn remember_loader_variables(script: &mut Script) {
+    let mut code = Script::default();
+    for name in LOADER_VARIABLES.into_iter().chain(MACOS_LOADER_VARIABLES) {
+        match std::env::var_os(name) {
+            Some(value) => code.export(name, value),
+            None => code.call("unset", [name]),
+        };
+    }
+    script.assign("_nixkeep_loader", OsStr::from_bytes(code.as_bytes()));
 }

@@ -66,6 +66,7 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     outcome.watched.stamp = outcome.watched.stamp.or(stamp);
 
     let mut script = Script::default();
+    commands::remember_loader_variables(&mut script);
     let risk = timed("watching", || {
         shells::add_watches(&mut script, watches, &line, &outcome, options.began)
     });

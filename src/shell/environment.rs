@@ -76,7 +76,7 @@ impl<'a> DevShell<'a> {
         let needs = Needs::of(code, environment);
         refused.extend(self.functions(script, path, &needs.functions));
         if !code.trim().is_empty() {
-            hook::write(script, &needs, caller, &data_dirs);
+            hook::write(script, code, &needs, caller, &data_dirs);
         }
         refused
     }

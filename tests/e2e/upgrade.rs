@@ -91,7 +91,7 @@ fn the_old_shim_works_with_this_binary() {
     let user = with_release(&project).with("NIXKEEP_BIN", NIXKEEP);
     project
         .write("v", "1")
-        .shell(r#"shellHook = "export V=${builtins.readFile ./v}";"#);
+        .shell(r#"shellHook = "export V=${builtins.readFile ./v}; trap : EXIT";"#);
     user.load().miss().has("V", "1");
     user.load().hit();
     project
