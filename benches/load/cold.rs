@@ -31,7 +31,7 @@ pub fn compare() {
     let fixture = Fixture::new();
     let contenders = Contender::all(&fixture.user, &[]);
     let input = packages::as_input(&fixture.user);
-    let project = fixture.large_project(&contenders[NIXKEEP], &input);
+    let project = fixture.large_project(&contenders[NIXKEEP], 2, &input);
     let team = Team::new(&project);
     project.sh(&format!("nixkeep publish '{}'", team.url)).ok();
     export_tools(&project);

@@ -78,23 +78,31 @@ impl Fixture {
         project
     }
 
-    /// A flake with `count` inputs, nixpkgs among them, whose shell uses each.
-    pub fn flake_project(&self, contender: &Contender, count: usize, attrs: &str) -> Sandbox {
+    /// Makes `count` small flakes. Returns their lines for a flake.nix, and an attribute that uses each.
+    fn small_inputs(&self, count: usize) -> (String, String) {
         let mut inputs = String::new();
         let mut uses = String::new();
-        for number in 1..count {
+        for number in 1..=count {
             let folder = self.user.root.join(format!("input{number}"));
             let flake = format!("{{ outputs = _: {{ v = {number}; }}; }}");
             self.user.write(folder.join("flake.nix"), flake);
             inputs += &format!("inputs.i{number}.url = \"path:{}\";\n", folder.display());
             uses += &format!("inputs.i{number}.v ");
         }
-        self.locked_flake(contender, &inputs, &format!("USED = [ {uses}]; {attrs}"))
+        (inputs, format!("USED = [ {uses}];"))
     }
 
-    /// A flake whose shell evaluates the package set that the line `input` names.
-    pub fn large_project(&self, contender: &Contender, input: &str) -> Sandbox {
-        self.locked_flake(contender, input, "PACKAGES = import inputs.packages pkgs;")
+    /// A flake with `count` inputs, nixpkgs among them, whose shell uses each.
+    pub fn flake_project(&self, contender: &Contender, count: usize, attrs: &str) -> Sandbox {
+        let (inputs, uses) = self.small_inputs(count - 1);
+        self.locked_flake(contender, &inputs, &format!("{uses} {attrs}"))
+    }
+
+    /// A flake with `count` inputs, whose shell evaluates the package set that the line `packages` names.
+    pub fn large_project(&self, contender: &Contender, count: usize, packages: &str) -> Sandbox {
+        let (inputs, uses) = self.small_inputs(count - 2);
+        let attrs = format!("{uses} PACKAGES = import inputs.packages pkgs;");
+        self.locked_flake(contender, &(inputs + packages), &attrs)
     }
 }
 

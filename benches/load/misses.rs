@@ -75,9 +75,11 @@ pub fn small(fixture: &Fixture, contenders: &[Contender], inputs: usize) {
 }
 
 pub fn large(fixture: &Fixture, contenders: &[Contender]) {
-    let input = packages::as_input(&fixture.user);
-    let race = Race::new(contenders, |it| fixture.large_project(it, &input));
-    let ratio = race.run(&format!("{} files", packages::USED));
-    println!("  nixkeep takes {ratio:.2} times the floor and nix print-dev-env together");
-    race.print_usage();
+    let set = packages::as_input(&fixture.user);
+    for inputs in [2, 10] {
+        let race = Race::new(contenders, |it| fixture.large_project(it, inputs, &set));
+        let ratio = race.run(&format!("{} files, {inputs} inputs", packages::USED));
+        println!("  nixkeep takes {ratio:.2} times the floor and nix print-dev-env together");
+        race.print_usage();
+    }
 }
