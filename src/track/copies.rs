@@ -220,6 +220,9 @@ impl Copy<'_> {
                     pending.push_back(inside.join(name));
                 } else if !kind.is_dir() && is_manifest_for_builder(&name) {
                     collector.add_file(&folder.join(name));
+                    // A new member of a workspace appears beside the others.
+                    let members = self.original.join(inside.parent().unwrap_or(&inside));
+                    collector.add_listing(&members, Some(Filter::Manifests));
                 }
             }
         }

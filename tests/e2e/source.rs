@@ -152,3 +152,15 @@ fn the_revision_counts_in_whatever_form_it_reaches_the_shell() {
         project.write("README", "edit").load().has("V", &dirty);
     }
 }
+
+#[test]
+fn a_tool_built_from_the_project_follows_a_new_member_of_its_workspace() {
+    Project::both(|project| {
+        project.write("members/a/Cargo.toml", "");
+        let attrs =
+            r#"V = "1"; packages = [ (pkgs.runCommand "app" { src = ./.; } "mkdir $out") ];"#;
+        let terminal = &mut project.open(attrs, "1");
+        project.ignores(terminal, "mkdir members/b; echo >members/b/main.rs");
+        project.notices(terminal, "echo >members/b/Cargo.toml", "1");
+    });
+}
