@@ -16,6 +16,8 @@ const PACKAGE_LISTS: [&str; 6] = [
     "depsBuildBuild",
     "PATH",
 ];
+/// The PATH of a derivation before any package has added to it.
+const NO_PATH: &str = "/path-not-set";
 const OUTPUT_SUFFIXES: [&str; 7] = ["-bin", "-dev", "-doc", "-info", "-lib", "-man", "-out"];
 /// How many packages a renewal names.
 const SHORT_LENGTH: usize = 6;
@@ -94,7 +96,8 @@ fn variables(environment: &Environment) -> BTreeMap<String, String> {
         let Variable::Exported(value) = variable else {
             continue;
         };
-        if PACKAGE_LISTS.contains(&name.as_str()) || is_callers(name) {
+        let is_only_packages = PACKAGE_LISTS.contains(&name.as_str()) && name != "PATH";
+        if is_only_packages || is_callers(name) {
             continue;
         }
         let mut value = value.clone();
@@ -104,6 +107,22 @@ fn variables(environment: &Environment) -> BTreeMap<String, String> {
         variables.insert(name.clone(), value);
     }
     variables
+}
+
+/// The entries of a PATH that belong to no package.
+fn other_folders(path: Option<&str>) -> Vec<&str> {
+    let mut folders: Vec<&str> = path.unwrap_or(NO_PATH).split(':').collect();
+    folders.retain(|folder| *folder != NO_PATH && StorePath::holding(folder.as_ref()).is_none());
+    folders
+}
+
+/// The variables that differ. PATH is among them only if more than its packages differ.
+fn changed_variables(old: &Environment, new: &Environment) -> Vec<Difference> {
+    let mut changed = differences(&variables(old), &variables(new));
+    changed.retain(|it| {
+        it.name != "PATH" || other_folders(it.old.as_deref()) != other_folders(it.new.as_deref())
+    });
+    changed
 }
 
 fn differences(old: &BTreeMap<String, String>, new: &BTreeMap<String, String>) -> Vec<Difference> {
@@ -132,7 +151,7 @@ impl Diff {
         Self {
             packages: differences(&versions(&old_paths), &versions(&new_paths)),
             rebuilt: rebuilt(&old_paths, &new_paths),
-            variables: differences(&variables(old), &variables(new)),
+            variables: changed_variables(old, new),
         }
     }
 

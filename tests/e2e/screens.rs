@@ -160,6 +160,18 @@ fn diff_names_a_rebuilt_path_that_is_not_among_the_packages() {
     assert_has(&text, "GLIB \"…glib-2\" (rebuilt)\n");
 }
 
+#[test]
+fn diff_shows_the_entries_of_path_that_belong_to_no_package() {
+    let project = Project::nix();
+    for (folder, tool) in [("old", "hello"), ("new", "jq")] {
+        let attrs = format!(r#"packages = [ pkgs.{tool} ]; setupHook = "PATH+=:/{folder}";"#);
+        project.shell(&attrs).load().miss();
+    }
+    let text = project.sh("nixkeep diff").ok();
+    assert_has(&text, "PATH\n       - /old\n       + /new\n");
+    assert!(!text.contains("/bin"), "{text}");
+}
+
 /// The check with this name in the JSON of `nixkeep doctor`, or null.
 fn check(user: &Sandbox, name: &str) -> Value {
     let report = user.sh("nixkeep doctor --json").json();
