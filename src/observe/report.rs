@@ -39,6 +39,10 @@ pub enum Report {
     Decoys {
         path: String,
     },
+    /// Evaluation has listed the decoy folder in this folder, so it goes into any subfolder that it finds.
+    Walk {
+        path: String,
+    },
     /// `builtins.path` or `filterSource` has made a copy.
     Copy {
         from: String,

@@ -2,6 +2,7 @@
 
 mod collector;
 mod copies;
+mod listings;
 mod mentions;
 mod nixpkgs;
 mod origins;

@@ -1,10 +1,10 @@
 //! Tracks what evaluation has imported, read, listed and looked up.
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use super::collector::Collector;
-use crate::inputs::{Filter, Input, Place};
+use super::listings::Listings;
+use crate::inputs::{Input, Place};
 use crate::observe::{Observation, Report};
 use crate::request::Request;
 
@@ -14,17 +14,7 @@ pub fn track(request: &Request, observation: &Observation, collector: &mut Colle
         collector.add_file(&folder.join("flake.nix"));
         collector.add_file(&folder.join("flake.lock"));
     }
-    let mut with_decoys = HashSet::new();
-    for report in &observation.reports {
-        if let Report::Decoys { path } = report {
-            with_decoys.insert(path);
-        }
-    }
-    // Where the two evaluations differ, the decoys have proved nothing.
-    if observation.doubt.is_some() || observation.shell.is_none() {
-        with_decoys.clear();
-    }
-
+    let listings = Listings::of(observation, origins);
     for report in &observation.reports {
         let Some(access) = report.access() else {
             continue;
@@ -35,10 +25,7 @@ pub fn track(request: &Request, observation: &Observation, collector: &mut Colle
                 Report::Read(_) => {
                     collector.add_file(&place);
                 }
-                Report::List(_) if with_decoys.contains(&access.path) => {
-                    track_listing(&place, Some(Filter::NotSource), collector);
-                }
-                Report::List(_) => track_listing(&place, None, collector),
+                Report::List(_) => listings.track(&access.path, &place, collector),
                 // A copy counts by what uses it, which is known once there is a shell.
                 Report::Copying(_) if observation.shell.is_some() => {}
                 _ => track_existence(&place, collector),
@@ -57,16 +44,6 @@ fn track_import(place: &Place, collector: &mut Collector) {
         return;
     }
     collector.add_file(&place.join("default.nix"));
-}
-
-fn track_listing(place: &Place, mut filter: Option<Filter>, collector: &mut Collector) {
-    let Some(folder) = collector.follow(place) else {
-        return;
-    };
-    if collector.project.is_declared_source(&folder.path) {
-        filter = Some(Filter::NotSource);
-    }
-    collector.add_listing(&folder, filter);
 }
 
 fn track_existence(place: &Place, collector: &mut Collector) {

@@ -111,6 +111,47 @@ fn source_files_count_where_the_shell_is_made_of_their_names() {
     }
 }
 
+/// Code for the names in `folder` that match `pattern`.
+fn picked(folder: &str, pattern: &str) -> String {
+    let names = format!("attrNames (readDir {folder})");
+    format!(r#"V = with builtins; toString (filter (it: match "{pattern}" it != null) ({names}));"#)
+}
+
+#[test]
+fn source_files_count_where_the_shell_picks_some_by_how_they_begin_or_end() {
+    for (pattern, new) in [("check_.*", "check_b.py"), (".*_a[.]py", "lint_a.py")] {
+        let project = Project::flake();
+        project.write("check_a.py", "");
+        let terminal = &mut project.open(&picked("./.", pattern), "check_a.py");
+        let both = format!("check_a.py {new}");
+        project.notices(terminal, &format!("touch {new}"), &both);
+    }
+}
+
+#[test]
+fn every_name_counts_in_a_folder_that_is_listed_for_its_own_sake() {
+    Project::both(|project| {
+        project.write("hooks/README.md", "");
+        let terminal = &mut project.open(&picked("./hooks", "enter[.]sh"), "");
+        project.notices(terminal, "touch hooks/enter.sh", "enter.sh");
+        project.notices(terminal, "rm hooks/enter.sh; touch hooks/other.sh", "");
+    });
+}
+
+#[test]
+fn a_walk_that_starts_below_the_top_is_not_disturbed_by_new_source() {
+    Project::both(|project| {
+        let library = r#"let find = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
+            if type == "directory" then find (dir + "/${name}")
+            else if name == "go.mod" then readFile (dir + "/${name}") else "") (readDir dir))); in find"#;
+        project.write("app/main.go", "");
+        let terminal = &mut with_library(&project, library, "V = LIB ./app;").terminal();
+        terminal.prompt().miss().has("V", "");
+        project.ignores(terminal, "touch app/new.go");
+        project.notices(terminal, "printf 1 >app/go.mod", "1");
+    });
+}
+
 #[test]
 fn hundreds_of_absent_paths_take_few_watches() {
     Project::both(|project| {

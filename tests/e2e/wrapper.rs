@@ -101,7 +101,7 @@ fn decoys_go_only_among_the_projects_source_files() {
     let code = "map (dir: builtins.length (builtins.attrNames (builtins.readDir dir))) [ ./src ./conf ../outside ]";
     assert_eq!(observe(&user, code, json!({})).0, json!([1, 1, 1]));
     let (value, reports) = observe(&user, code, json!({ "files": true }));
-    assert_eq!(value, json!([4, 1, 1]));
+    assert_eq!(value, json!([5, 1, 1]));
     assert_eq!(paths_of(&reports, "decoys"), ["src"]);
 }
 

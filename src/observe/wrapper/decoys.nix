@@ -46,13 +46,25 @@ let
   # Each decoy's name has the mark of its folder, which tells nixkeep where it came from.
   markOf = folder: "nixkeep-decoy-" + builtins.substring 0 8 (builtins.hashString "md5" folder);
   files =
-    mark: extensions:
+    names:
     builtins.listToAttrs (
-      map (extension: {
-        name = "${mark}.${extension}";
+      map (name: {
+        inherit name;
         value = "regular";
-      }) extensions
+      }) names
     );
+
+  # The names of the decoys for a folder that has `names`. They are of the kinds that are there, and Markdown.
+  # Any other kind could make `lib.fileset` copy a folder that it otherwise leaves out.
+  decoyNames =
+    mark: names:
+    let
+      plain = extension: "${mark}.${extension}";
+      # This begins and ends as a real name does, for code that picks `test_*` or `*_test.go`.
+      lookalike = name: head (builtins.split "[.]" name) + mark + name;
+      forName = name: concatMap (extension: [ (plain extension) (lookalike name) ]) (sourceExtension name);
+    in
+    concatMap forName names ++ [ (plain "md") ];
 
   listRealFolder =
     path:
@@ -61,10 +73,9 @@ let
       mark = markOf folder;
       real = builtins.readDir path;
       names = attrNames real;
-      extensions = concatMap sourceExtension names;
-      holdsSource = extensions != [ ] || builtins.any (name: decoys.manifests ? ${name}) names;
+      holdsSource = builtins.any (name: sourceExtension name != [ ] || decoys.manifests ? ${name}) names;
       isWanted = decoys.files && !elem mark decoys.spared;
-      added = files mark (extensions ++ [ "md" ]) // {
+      added = files (decoyNames mark names) // {
         ${mark} = "directory";
       };
     in
@@ -82,7 +93,10 @@ let
       name = baseNameOf (text path);
     in
     if match "nixkeep-decoy-[0-9a-f]+" name != null then
-      files name [ "md" ]
+      report {
+        kind = "walk";
+        path = dirOf (text path);
+      } (files [ "${name}.md" ])
     else
       reportPath "list" path (listRealFolder path);
 
