@@ -41,8 +41,10 @@ const PROSE_NAMES: &[&str] = &[
 
 #[rustfmt::skip]
 const GENERATED_FOLDERS: &[&str] = &[
-    "__pycache__", "_build", "dist-newstyle", "node_modules", "result", "target", "vendor",
+    "__pycache__", "_build", "dist-newstyle", "node_modules", "result", "target",
 ];
+
+const VERSION_CONTROL_FOLDERS: &[&str] = &[".git", ".hg", ".jj", ".svn"];
 
 fn is_among(name: &OsStr, names: &[&str]) -> bool {
     names.iter().any(|known| name == *known)
@@ -77,5 +79,14 @@ pub fn is_source(name: &OsStr) -> bool {
 
 /// A hidden folder, or one of build output or dependencies. What it holds is not the project's own.
 pub fn is_foreign_folder(name: &OsStr) -> bool {
-    name.as_encoded_bytes().starts_with(b".") || is_among(name, GENERATED_FOLDERS)
+    let is_hidden = name.as_encoded_bytes().starts_with(b".");
+    is_hidden || name == "vendor" || is_among(name, GENERATED_FOLDERS)
+}
+
+/// A folder that only tools write to: version control's, a build's, or one that is marked as a cache.
+pub fn is_working_folder(folder: &Path) -> bool {
+    let name = folder.file_name().unwrap_or_default();
+    is_among(name, VERSION_CONTROL_FOLDERS)
+        || is_among(name, GENERATED_FOLDERS)
+        || folder.join("CACHEDIR.TAG").exists()
 }

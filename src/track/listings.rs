@@ -1,10 +1,10 @@
-//! Decides whether the source files in a folder that evaluation has listed are part of that input.
+//! Decides which names count in a folder that evaluation has listed.
 //!
 //! Decoys show that most new source files would make no difference. They cannot show that for every name,
 //! so they are believed only in the source under development, where a new file must not make the prompt wait.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::collector::Collector;
 use super::origins::Origins;
@@ -15,10 +15,14 @@ use crate::observe::{Observation, Report};
 pub struct Listings<'a> {
     /// The reported paths of the listings in which decoys made no difference.
     with_decoys: HashSet<&'a str>,
-    /// The reported paths of the listings whose subfolders evaluation went into, whatever their names.
-    walked: HashSet<&'a str>,
+    /// The local folders that those listings are of.
+    folders_with_decoys: HashSet<PathBuf>,
+    /// The local folders whose subfolders evaluation went into, whatever their names.
+    walked: HashSet<PathBuf>,
     /// All the local folders that were listed.
-    folders: HashSet<PathBuf>,
+    listed: HashSet<PathBuf>,
+    /// The local folders that were copied through a filter.
+    filtered: HashSet<PathBuf>,
 }
 
 impl<'a> Listings<'a> {
@@ -28,18 +32,16 @@ impl<'a> Listings<'a> {
         if observation.doubt.is_some() || observation.shell.is_none() {
             return listings;
         }
+        let local_paths = |path| origins.of_path(path).into_iter().map(|place| place.path);
         for report in &observation.reports {
             match report {
                 Report::Decoys { path } => {
                     listings.with_decoys.insert(path);
+                    listings.folders_with_decoys.extend(local_paths(path));
                 }
-                Report::Walk { path } => {
-                    listings.walked.insert(path);
-                }
-                Report::List(access) => {
-                    let places = origins.of_path(&access.path).into_iter();
-                    listings.folders.extend(places.map(|place| place.path));
-                }
+                Report::Walk { path } => listings.walked.extend(local_paths(path)),
+                Report::List(access) => listings.listed.extend(local_paths(&access.path)),
+                Report::Copying(access) => listings.filtered.extend(local_paths(&access.path)),
                 _ => {}
             }
         }
@@ -48,12 +50,16 @@ impl<'a> Listings<'a> {
 
     /// Tracks the listing of `place`, which evaluation knows as `reported`.
     pub fn track(&self, reported: &str, place: &Place, collector: &mut Collector) {
+        let is_part_of_walk = self.is_part_of_walk(place);
+        if is_part_of_walk && self.is_in_working_folder(place) {
+            return;
+        }
         let Some(folder) = collector.follow(place) else {
             return;
         };
         let ignores_source = collector.project.is_declared_source(&folder.path)
             || self.with_decoys.contains(reported)
-                && (self.is_part_of_walk(reported, place) || is_top_of_source(&folder, collector));
+                && (is_part_of_walk || is_top_of_source(&folder, collector));
         if ignores_source {
             collector.add_listing(&folder, Some(Filter::NotSource));
         } else {
@@ -61,10 +67,22 @@ impl<'a> Listings<'a> {
         }
     }
 
-    /// Whether the folder was listed on the way through a tree, and not for its own sake.
-    fn is_part_of_walk(&self, reported: &str, place: &Place) -> bool {
+    /// Whether `place` is among the files of git or of a build, which change all the time, and a new folder
+    /// beside theirs makes no difference. A git flake shows evaluation none of those files.
+    fn is_in_working_folder(&self, place: &Place) -> bool {
+        let is_working_folder = |folder: &Path| {
+            let parent = folder.parent().unwrap_or(folder);
+            self.folders_with_decoys.contains(parent) && file_names::is_working_folder(folder)
+        };
+        place.repo.is_none() && place.path.ancestors().any(is_working_folder)
+    }
+
+    /// Whether the folder was listed on the way through a tree or to filter a copy, and not for its own sake.
+    fn is_part_of_walk(&self, place: &Place) -> bool {
         let parent = place.path.parent();
-        self.walked.contains(reported) || parent.is_some_and(|it| self.folders.contains(it))
+        self.walked.contains(&place.path)
+            || self.filtered.contains(&place.path)
+            || parent.is_some_and(|it| self.listed.contains(it))
     }
 }
 

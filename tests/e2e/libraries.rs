@@ -138,17 +138,45 @@ fn every_name_counts_in_a_folder_that_is_listed_for_its_own_sake() {
     });
 }
 
+/// Goes into every folder, and joins the text of each go.mod.
+const FIND_GO_MODULES: &str = r#"let find = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
+    if type == "directory" then find (dir + "/${name}")
+    else if name == "go.mod" then readFile (dir + "/${name}") else "") (readDir dir))); in find"#;
+
+#[test]
+fn a_walk_that_strays_into_git_and_build_output_is_not_disturbed_by_them() {
+    let project = Project::nix();
+    project.write("go.mod", "1").write(".tool/settings", "");
+    project
+        .write("target/a.o", "")
+        .write(".cache/CACHEDIR.TAG", "");
+    project.commit();
+    let terminal = &mut with_library(&project, FIND_GO_MODULES, "V = LIB ./.;").terminal();
+    terminal.prompt().miss().has("V", "1");
+    project.ignores(terminal, "touch target/b.o .cache/entry");
+    project.ignores(terminal, "echo >new.go; git add -A; git commit -m new");
+    project.notices(terminal, "printf 2 >.tool/go.mod", "21");
+}
+
 #[test]
 fn a_walk_that_starts_below_the_top_is_not_disturbed_by_new_source() {
     Project::both(|project| {
-        let library = r#"let find = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
-            if type == "directory" then find (dir + "/${name}")
-            else if name == "go.mod" then readFile (dir + "/${name}") else "") (readDir dir))); in find"#;
         project.write("app/main.go", "");
-        let terminal = &mut with_library(&project, library, "V = LIB ./app;").terminal();
+        let terminal = &mut with_library(&project, FIND_GO_MODULES, "V = LIB ./app;").terminal();
         terminal.prompt().miss().has("V", "");
         project.ignores(terminal, "touch app/new.go");
         project.notices(terminal, "printf 1 >app/go.mod", "1");
+    });
+}
+
+#[test]
+fn a_filter_that_lists_the_source_is_not_disturbed_by_new_source() {
+    Project::both(|project| {
+        let library = r#"dir: path { path = dir; filter = _: _: !(readDir dir ? ".ignore"); }"#;
+        project.write("app/main.go", "");
+        let terminal = &mut with_library(&project, library, "src = LIB ./app;").terminal();
+        terminal.prompt().miss();
+        project.ignores(terminal, "touch app/new.go");
     });
 }
 
