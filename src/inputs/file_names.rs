@@ -50,7 +50,7 @@ fn is_among(name: &OsStr, names: &[&str]) -> bool {
     names.iter().any(|known| name == *known)
 }
 
-fn has_extension(name: &OsStr, extensions: &[&str]) -> bool {
+pub fn has_extension(name: &OsStr, extensions: &[&str]) -> bool {
     let extension = Path::new(name).extension();
     extension.is_some_and(|extension| is_among(extension, extensions))
 }

@@ -63,20 +63,23 @@ fn make_relative(path: &mut PathBuf, root: &Path) {
 }
 
 /// The files that count in a listing which is not about all of them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Filter {
     NotSource,
     NixAndManifests,
     Manifests,
+    /// The files with this extension, which has no dot.
+    Extension(String),
 }
 
 impl Filter {
-    pub fn passes(self, name: &OsStr) -> bool {
+    pub fn passes(&self, name: &OsStr) -> bool {
         match self {
             Self::NotSource => !file_names::is_source(name),
             Self::NixAndManifests => file_names::is_nix_or_manifest(name),
             Self::Manifests => file_names::is_manifest(name),
+            Self::Extension(extension) => file_names::has_extension(name, &[extension]),
         }
     }
 }
@@ -204,6 +207,7 @@ impl Input {
                         Filter::NotSource => "files other than source",
                         Filter::NixAndManifests => "Nix files and manifests",
                         Filter::Manifests => "manifests",
+                        Filter::Extension(extension) => &format!(".{extension} files"),
                     },
                 };
                 format!("the list of {what} in {}", project.show(&place.path))

@@ -266,7 +266,7 @@ impl<'a> Reader<'a> {
                     return false;
                 }
                 let is_known = subfolders.iter().any(|it| *it == name.to_string_lossy());
-                is_known || self.holds_any(folder.join(name), *filter)
+                is_known || self.holds_any(folder.join(name), filter)
             });
         }
         let parts = entries.iter();
@@ -274,7 +274,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Whether a new folder holds a file that passes `filter`, at any depth.
-    fn holds_any(&mut self, top: Place, filter: Filter) -> bool {
+    fn holds_any(&mut self, top: Place, filter: &Filter) -> bool {
         let mut pending = vec![top];
         for _ in 0..MAX_NEW_FOLDERS {
             let Some(folder) = pending.pop() else {

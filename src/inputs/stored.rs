@@ -44,7 +44,7 @@ fn to_row(item: &Answered, folder: &Path) -> Row<'static> {
     };
     let filtered = match input {
         Input::Listing(_, Names::Filtered { filter, subfolders }) => {
-            Some((*filter, subfolders.clone()))
+            Some((filter.clone(), subfolders.clone()))
         }
         _ => None,
     };

@@ -121,6 +121,20 @@ impl<'a, 'r> Collector<'a, 'r> {
         self.reader.entries(folder)
     }
 
+    /// The folders at or below `top` whose listings are tracked without their source files.
+    pub fn listed_without_source(&self, top: &Path) -> Vec<Place> {
+        let mut folders = vec![];
+        for input in &self.inputs {
+            if let Input::Listing(folder, Names::Filtered { filter, .. }) = input
+                && *filter == Filter::NotSource
+            {
+                folders.push(folder.under(&self.project.root));
+            }
+        }
+        folders.retain(|folder| folder.path.starts_with(top));
+        folders
+    }
+
     /// Tracks those names in `folder` that pass `filter`, or else all.
     pub fn add_listing(&mut self, folder: &Place, filter: Option<Filter>) {
         let Some(filter) = filter else {

@@ -4,7 +4,7 @@
 //! under development does not: the whole project, the shell's own `src`, and what `nixkeep_source` names.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -137,6 +137,7 @@ impl Copies {
             return;
         }
         let is_selection = collector.is_whole_project(&copy.original.path);
+        let mut source_extensions = BTreeSet::new();
         let mut pending = VecDeque::from([PathBuf::new()]);
         while let Some(inside) = pending.pop_front()
             && !collector.is_full()
@@ -165,9 +166,25 @@ impl Copies {
                 }
                 if kind.is_dir() {
                     pending.push_back(inside.join(name));
-                } else {
-                    collector.add(Input::Copied(place));
+                    continue;
                 }
+                if file_names::is_source(&name) {
+                    source_extensions.extend(place.path.extension().map(OsStr::to_owned));
+                }
+                collector.add(Input::Copied(place));
+            }
+        }
+        track_more_of_a_kind(&copy.original.path, &source_extensions, collector);
+    }
+}
+
+/// A filter that has let source files with `extensions` through may take another from any folder below `top`.
+fn track_more_of_a_kind(top: &Path, extensions: &BTreeSet<OsString>, collector: &mut Collector) {
+    for extension in extensions {
+        let filter = Filter::Extension(extension.to_string_lossy().into());
+        for folder in collector.listed_without_source(top) {
+            if !collector.project.is_declared_source(&folder.path) {
+                collector.add_listing(&folder, Some(filter.clone()));
             }
         }
     }

@@ -44,6 +44,21 @@ fn a_few_files_from_the_top_of_the_project_are_inputs() {
 }
 
 #[test]
+fn a_selection_by_extension_takes_a_new_file_from_any_folder() {
+    Project::both(|project| {
+        project.write("schema.sql", "1").write("lib/index.js", "");
+        let attrs = r#"deps = pkgs.runCommand "deps" {
+            src = builtins.path { path = ./.; name = "picked"; filter = path: _:
+              builtins.match ".*/lib|.*[.]sql" path != null; };
+          } "find $src -type f | sort | xargs cat >$out";
+          shellHook = "export V=$(cat $deps)";"#;
+        let terminal = &mut project.open(attrs, "1");
+        project.ignores(terminal, "touch lib/new.js");
+        project.notices(terminal, "printf 2 >lib/more.sql", "21");
+    });
+}
+
+#[test]
 fn status_names_a_tool_from_an_older_copy_of_the_project() {
     let filtered = r#"builtins.path { path = ./.; name = "code"; filter = path: type:
         baseNameOf path == "src" || builtins.match ".*[.]c" path != null; }"#;
