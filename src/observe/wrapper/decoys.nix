@@ -62,9 +62,10 @@ let
       plain = extension: "${mark}.${extension}";
       # This begins and ends as a real name does, for code that picks `test_*` or `*_test.go`.
       lookalike = name: head (builtins.split "[.]" name) + mark + name;
-      forName = name: concatMap (extension: [ (plain extension) (lookalike name) ]) (sourceExtension name);
+      isSource = name: sourceExtension name != [ ] && !(decoys.manifests ? ${name});
+      extensions = concatMap sourceExtension names ++ [ "md" ];
     in
-    concatMap forName names ++ [ (plain "md") ];
+    map plain extensions ++ map lookalike (builtins.filter isSource names);
 
   listRealFolder =
     path:
