@@ -178,9 +178,8 @@ pub fn fact(event: &Event) -> Option<Fact> {
     }
 }
 
-/// Lix announces each input that it fetches, even the project itself.
-pub fn is_about_local_input(text: &str) -> bool {
-    let plain = strip_ansi_codes(text);
+/// Lix announces each input that it fetches, even the project itself. `plain` has no colours.
+pub fn is_about_local_input(plain: &str) -> bool {
     let is_local = plain.contains(" input 'path:") || plain.contains(" input 'git+file:");
     plain.starts_with("fetching ") && is_local
 }

@@ -199,8 +199,7 @@ impl Progress {
             Event::Start { level, text, .. } if level <= level::INFO && !text.is_empty() => {
                 self.record(&text);
                 let has_room = self.plain_lines < PLAIN_LINES && self.summaries == 0;
-                let is_news = !log::is_about_local_input(&text);
-                if self.screen.is_none() && self.is_chatty && has_room && is_news {
+                if self.screen.is_none() && self.is_chatty && has_room {
                     self.plain_lines += 1;
                     self.print(&text);
                 }
@@ -231,7 +230,8 @@ impl Progress {
         } else {
             self.record(&text);
             // An indented line is one of hundreds in a list of store paths.
-            if self.is_chatty && !plain.starts_with(' ') {
+            let is_noise = plain.starts_with(' ') || log::is_about_local_input(&plain);
+            if self.is_chatty && !is_noise {
                 self.print(&text);
             }
         }
