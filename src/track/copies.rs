@@ -180,12 +180,15 @@ impl Copies {
 
 /// A filter that has let source files with `extensions` through may take another from any folder below `top`.
 fn track_more_of_a_kind(top: &Path, extensions: &BTreeSet<OsString>, collector: &mut Collector) {
+    if extensions.is_empty() {
+        return;
+    }
+    let mut folders = collector.listed_without_source(top);
+    folders.retain(|folder| !collector.project.is_declared_source(&folder.path));
     for extension in extensions {
         let filter = Filter::Extension(extension.to_string_lossy().into());
-        for folder in collector.listed_without_source(top) {
-            if !collector.project.is_declared_source(&folder.path) {
-                collector.add_listing(&folder, Some(filter.clone()));
-            }
+        for folder in &folders {
+            collector.add_listing(folder, Some(filter.clone()));
         }
     }
 }

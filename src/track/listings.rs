@@ -17,12 +17,10 @@ pub struct Listings<'a> {
     with_decoys: HashSet<&'a str>,
     /// The local folders that those listings are of.
     folders_with_decoys: HashSet<PathBuf>,
-    /// The local folders whose subfolders evaluation went into, whatever their names.
+    /// The local folders that evaluation went through whatever it found there, itself or with a copy's filter.
     walked: HashSet<PathBuf>,
     /// All the local folders that were listed.
     listed: HashSet<PathBuf>,
-    /// The local folders that were copied through a filter.
-    filtered: HashSet<PathBuf>,
 }
 
 impl<'a> Listings<'a> {
@@ -41,7 +39,7 @@ impl<'a> Listings<'a> {
                 }
                 Report::Walk { path } => listings.walked.extend(local_paths(path)),
                 Report::List(access) => listings.listed.extend(local_paths(&access.path)),
-                Report::Copying(access) => listings.filtered.extend(local_paths(&access.path)),
+                Report::Copying(access) => listings.walked.extend(local_paths(&access.path)),
                 _ => {}
             }
         }
@@ -80,9 +78,7 @@ impl<'a> Listings<'a> {
     /// Whether the folder was listed on the way through a tree or to filter a copy, and not for its own sake.
     fn is_part_of_walk(&self, place: &Place) -> bool {
         let parent = place.path.parent();
-        self.walked.contains(&place.path)
-            || self.filtered.contains(&place.path)
-            || parent.is_some_and(|it| self.listed.contains(it))
+        self.walked.contains(&place.path) || parent.is_some_and(|it| self.listed.contains(it))
     }
 }
 
