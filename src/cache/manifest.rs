@@ -56,6 +56,9 @@ pub struct Manifest {
     /// Where `environment` is a copy that lets a large `src` go: the original. Only the newest
     /// generation has one, so that a project is kept in the store once.
     pub original: Option<StorePath>,
+    /// The store paths that the shell or its tools name with no context, so that no closure holds them.
+    #[serde(default)]
+    pub named: Vec<StorePath>,
     /// Store paths, and what `--redirect` puts in their place.
     pub redirects: Vec<(String, String)>,
     /// A hash of the project's path, where evaluation could see that.
@@ -93,6 +96,7 @@ impl Manifest {
             sources: vec![],
             bundle: None,
             original: None,
+            named: vec![],
             redirects: vec![],
             folder: None,
             settled: true,

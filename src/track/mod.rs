@@ -26,6 +26,8 @@ pub struct Tracked {
     pub tracking: Tracking,
     /// What evaluating again would need from the store.
     pub sources: BTreeSet<StorePath>,
+    /// The store paths that the shell or its tools name with no context, so that no closure holds them.
+    pub named: BTreeSet<StorePath>,
     pub source_copies: Vec<SourceCopy>,
     /// The copies of the source that the shell names in `src` and nowhere else.
     pub only_src: Vec<StorePath>,
@@ -69,6 +71,7 @@ pub fn track(
         inputs,
         tracking,
         sources,
+        named: BTreeSet::new(),
         source_copies: copies.of_source,
         only_src: copies.only_src,
         copied_folders: copies.tracked_folders,

@@ -28,6 +28,7 @@ pub fn manifest(
     let folders = tracked.copied_folders.iter();
     manifest.copied_folders = folders.map(|it| it.to_string_lossy().into()).collect();
     manifest.sources = Vec::from_iter(take(&mut tracked.sources));
+    manifest.named = Vec::from_iter(take(&mut tracked.named));
     manifest.source_copies = take(&mut tracked.source_copies);
     manifest.tracking = take(&mut tracked.tracking);
     manifest.built = attempt.began;
