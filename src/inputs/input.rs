@@ -149,6 +149,13 @@ impl Input {
         )
     }
 
+    /// Whether a change to it most likely leaves the shell as it is, so that a prompt need not wait to find
+    /// out. That is so for a listing that a library's walk of the source has made.
+    #[allow(dead_code)]
+    pub fn is_checked_behind_prompt(&self) -> bool {
+        matches!(self, Self::Listing(_, Names::Filtered { filter, .. }) if *filter == Filter::NotSource)
+    }
+
     /// The same input, with those paths made relative that lie inside `root`.
     pub fn relative_to(mut self, root: &Path) -> Self {
         match &mut self {
