@@ -62,7 +62,8 @@ let
     if isAttrs argument && argument ? sha256 then
       keep (argument.name or "source") argument.sha256 path path
     else
-      path;
+      # Without a hash, a copy would read it all again. Nix stores a source once a file refers to it.
+      builtins.seq (builtins.toFile "source-reference" path) path;
 in
 {
   inherit keepTree reportOrigin;
