@@ -3,13 +3,18 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
+use anyhow::Result;
 use base64::Engine;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::command::Nix;
 use crate::util;
 
 const HASH_LENGTH: usize = 32;
+const COPY_SOURCE: &str = r#"
+    with builtins;
+    path { name = "source"; path = (fetchTree (fromJSON (getEnv "NIXKEEP_SOURCE"))).outPath; }"#;
 
 pub fn store_dir() -> &'static str {
     static DIR: LazyLock<String> = LazyLock::new(|| {
@@ -102,5 +107,16 @@ impl StorePath {
             }
         }
         (name, "")
+    }
+}
+
+impl Nix {
+    /// Puts in the store what `fetchTree` fetches for `argument`.
+    pub fn copy_source(&self, argument: &serde_json::Value) -> Result<()> {
+        let mut command = self.command("eval");
+        command.env("NIXKEEP_SOURCE", argument.to_string());
+        command.args(["--offline", "--impure", "--expr", COPY_SOURCE]);
+        self.output(&mut command)?;
+        Ok(())
     }
 }

@@ -49,6 +49,10 @@ impl<'a, 'r> Collector<'a, 'r> {
         (self.inputs, self.warnings)
     }
 
+    pub fn warn(&mut self, warning: String) {
+        self.warnings.insert(warning);
+    }
+
     pub fn is_full(&self) -> bool {
         self.inputs.len() >= LIMIT
     }
@@ -92,8 +96,7 @@ impl<'a, 'r> Collector<'a, 'r> {
         }
         if resolved.looped {
             let name = self.project.show(&place.path);
-            self.warnings
-                .insert(format!("{name} is a loop of symlinks"));
+            self.warn(format!("{name} is a loop of symlinks"));
             return None;
         }
         Some(place.with_path(resolved.path)).filter(|target| self.matters(target))
@@ -110,7 +113,7 @@ impl<'a, 'r> Collector<'a, 'r> {
         if path.metadata().is_ok_and(|meta| meta.len() > HUGE) {
             let name = self.project.show(path);
             let warning = format!("{name} is huge, so only its size and times are tracked");
-            self.warnings.insert(warning);
+            self.warn(warning);
         }
         self.add(Input::File(target.clone()));
         Some(target)

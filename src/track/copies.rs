@@ -22,8 +22,6 @@ pub struct Copies {
     pub only_src: Vec<StorePath>,
     /// Relative to the project's root.
     pub tracked_folders: Vec<PathBuf>,
-    /// The sources in the closure that nothing accounts for.
-    pub unexplained: BTreeSet<StorePath>,
 }
 
 /// A local file or folder, and the copy that says which of its files a filter has let through.
@@ -33,14 +31,10 @@ struct Copy<'a> {
     filtered: Option<&'a Path>,
 }
 
-pub fn track(observation: &Observation, collector: &mut Collector) -> Copies {
+pub fn track(mentions: &Mentions, observation: &Observation, collector: &mut Collector) -> Copies {
     let origins = collector.origins;
-    let Mentions { uses, unexplained } = Mentions::find(observation, origins);
-    let mut copies = Copies {
-        unexplained,
-        ..Copies::default()
-    };
-    let mut used = Vec::from_iter(&uses);
+    let mut copies = Copies::default();
+    let mut used = Vec::from_iter(&mentions.uses);
     // Single files first, in case the folders reach the limit.
     used.sort_by_cached_key(|(path, _)| path.as_path().is_dir());
     for (path, uses) in used {
@@ -58,11 +52,6 @@ pub fn track(observation: &Observation, collector: &mut Collector) -> Copies {
 }
 
 impl Copies {
-    pub fn doubt(&self) -> Option<String> {
-        let name = self.unexplained.first()?.name();
-        Some(format!("Nix did not say where {name:?} was copied from"))
-    }
-
     fn track_one(
         &mut self,
         path: &StorePath,

@@ -1,6 +1,7 @@
 //! How the shell's closure uses each store path that has a local original.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::path::Path;
 
 use super::origins::Origins;
 use crate::nix::{Derivation, StorePath};
@@ -45,16 +46,25 @@ pub struct Mentions {
     pub uses: BTreeMap<StorePath, Uses>,
     /// The sources in the closure that nothing accounts for.
     pub unexplained: BTreeSet<StorePath>,
+    /// What evaluation has put in the store, and the shell or a tool names with no context.
+    pub named: BTreeSet<StorePath>,
 }
 
 struct Search<'a> {
     origins: &'a Origins,
     /// The files that `toFile` has written. They may name copies, which no derivation then lists.
     written: HashSet<&'a StorePath>,
+    /// The store paths that evaluation has read from, and that no build has made.
+    read: HashSet<StorePath>,
     found: Mentions,
 }
 
 impl Mentions {
+    pub fn doubt(&self) -> Option<String> {
+        let name = self.unexplained.first()?.name();
+        Some(format!("Nix did not say where {name:?} was copied from"))
+    }
+
     pub fn find(observation: &Observation, origins: &Origins) -> Self {
         let written = observation
             .reports
@@ -63,9 +73,13 @@ impl Mentions {
                 Report::Written { path } => Some(path),
                 _ => None,
             });
+        let accesses = observation.reports.iter().filter_map(Report::access);
+        let unbuilt = accesses.filter(|access| access.builds.is_empty());
+        let read = unbuilt.filter_map(|access| StorePath::holding(access.path.as_ref()));
         let mut search = Search {
             origins,
             written: written.collect(),
+            read: read.collect(),
             found: Self::default(),
         };
         for derivation in &observation.closure {
@@ -78,8 +92,38 @@ impl Mentions {
         for derivation in &observation.read_closure {
             search.in_derivation(derivation, User::ReadBuild(name_of(derivation)));
         }
-        search.found
+        let mut found = search.found;
+        if !found.unexplained.is_empty() {
+            let context = context_of_read_files(observation);
+            found.unexplained.retain(|path| !context.contains(path));
+        }
+        found
     }
+}
+
+fn text_of(file: &Path) -> String {
+    let content = files::read(file, 64 << 20).unwrap_or_default();
+    String::from_utf8_lossy(&content).into()
+}
+
+/// `readFile` gives the text of a store file that file's references as context, and they then show as
+/// sources of a derivation. Older versions of Nix give it those of the whole package.
+fn context_of_read_files(observation: &Observation) -> HashSet<StorePath> {
+    let mut context = HashSet::new();
+    for report in &observation.reports {
+        if let Report::Read(access) = report
+            && StorePath::holding(access.path.as_ref()).is_some()
+        {
+            let text = text_of(access.path.as_ref());
+            context.extend(StorePath::find_all(&text).map(|(path, _)| path));
+        }
+    }
+    for derivation in &observation.read_closure {
+        let texts = derivation.texts().flat_map(|it| StorePath::find_all(it));
+        let packages = texts.filter(|(path, _)| !derivation.sources.contains(path));
+        context.extend(packages.map(|(path, _)| path));
+    }
+    context
 }
 
 fn name_of(derivation: &Derivation) -> &str {
@@ -87,8 +131,8 @@ fn name_of(derivation: &Derivation) -> &str {
 }
 
 impl Search<'_> {
-    fn is_relevant(&self, path: &StorePath) -> bool {
-        self.written.contains(path) || !self.origins.of_store_path(path).is_empty()
+    fn is_from_evaluation(&self, path: &StorePath) -> bool {
+        self.origins.has_made(path) || self.read.contains(path)
     }
 
     fn in_derivation(&mut self, derivation: &Derivation, user: User) {
@@ -98,9 +142,6 @@ impl Search<'_> {
             .filter(|it| !self.origins.explains(it));
         self.found.unexplained.extend(unexplained.cloned());
         let is_shell = matches!(user, User::Shell);
-        if !is_shell && !derivation.sources.iter().any(|it| self.is_relevant(it)) {
-            return;
-        }
         let mut named = HashSet::new();
         for word in &derivation.command {
             self.in_text(word, user, &mut named);
@@ -119,19 +160,22 @@ impl Search<'_> {
                 self.in_text(source.as_str(), user, &mut named);
             }
         }
+        if !matches!(user, User::ReadBuild(_)) {
+            named.retain(|path| !derivation.sources.contains(path));
+            self.found.named.extend(named);
+        }
     }
 
     fn in_text(&mut self, text: &str, user: User, named: &mut HashSet<StorePath>) {
         for (path, rest) in StorePath::find_all(text) {
-            if !self.is_relevant(&path) {
+            if !self.is_from_evaluation(&path) {
                 continue;
             }
             let is_first = named.insert(path.clone());
-            if !self.written.contains(&path) {
+            if !self.origins.of_store_path(&path).is_empty() {
                 self.note(path, rest, user);
-            } else if is_first {
-                let content = files::read(path.as_path(), 64 << 20).unwrap_or_default();
-                self.in_text(&String::from_utf8_lossy(&content), user, named);
+            } else if is_first && self.written.contains(&path) {
+                self.in_text(&text_of(path.as_path()), user, named);
             }
         }
     }

@@ -4,6 +4,7 @@ mod collector;
 mod copies;
 mod listings;
 mod mentions;
+mod named;
 mod nixpkgs;
 mod origins;
 mod reads;
@@ -18,6 +19,7 @@ use crate::nix::{LockFile, StorePath};
 use crate::observe::{Observation, Report};
 use crate::request::Request;
 use collector::Collector;
+use mentions::Mentions;
 use nixpkgs::Checkouts;
 use origins::Origins;
 
@@ -51,12 +53,13 @@ pub fn track(
     }
     reads::track(request, observation, &mut collector);
     revision::track(observation, &mut collector);
-    let copies = copies::track(observation, &mut collector);
+    let mentions = Mentions::find(observation, &origins);
+    let copies = copies::track(&mentions, observation, &mut collector);
 
     let doubt = observation.doubt.clone().or_else(|| origins.doubt.clone());
-    let doubt = doubt.or_else(|| copies.doubt());
+    let doubt = doubt.or_else(|| mentions.doubt());
     if doubt.is_some() {
-        wide::track(&copies.unexplained, &mut collector);
+        wide::track(&mentions.unexplained, &mut collector);
     }
     let tracking = match doubt {
         Some(reason) => Tracking::Wide(reason),
@@ -66,12 +69,13 @@ pub fn track(
 
     let mut sources = sources(observation, &origins, &collector);
     sources.retain(|path| copies.of_source.iter().all(|it| it.copy != *path));
+    let named = named::in_store(&mentions.named, observation, &mut collector);
     let (inputs, warnings) = collector.finish();
     Tracked {
         inputs,
         tracking,
         sources,
-        named: BTreeSet::new(),
+        named,
         source_copies: copies.of_source,
         only_src: copies.only_src,
         copied_folders: copies.tracked_folders,

@@ -32,7 +32,7 @@ pub struct Origins {
 }
 
 /// The reference that a fetcher's argument amounts to.
-fn flake_ref(reference: &Reference) -> FlakeRef {
+pub fn flake_ref(reference: &Reference) -> FlakeRef {
     let (fetcher, url, branch) = match reference {
         Reference::Url(url) => return FlakeRef::parse(url),
         Reference::Attributes {
@@ -245,7 +245,12 @@ impl Origins {
 
     /// Whether it is known how `path` came to be in the store.
     pub fn explains(&self, path: &StorePath) -> bool {
-        self.is_fetched(path) || self.made.contains(path) || path.name().ends_with(".drv")
+        self.has_made(path) || path.name().ends_with(".drv")
+    }
+
+    /// Whether evaluation has fetched, copied or written `path`.
+    pub fn has_made(&self, path: &StorePath) -> bool {
+        self.is_fetched(path) || self.made.contains(path)
     }
 
     /// Whether `path` is the source of the request's own local flake.

@@ -1,6 +1,6 @@
 //! Which copies are inputs, and the source under development, which is none.
 
-use crate::sandbox::Project;
+use crate::sandbox::{NIX, Project};
 
 #[test]
 fn a_package_that_only_lends_its_inputs_is_not_in_the_shell() {
@@ -177,5 +177,67 @@ fn a_tool_built_from_the_project_follows_a_new_member_of_its_workspace() {
         let terminal = &mut project.open(attrs, "1");
         project.ignores(terminal, "mkdir members/b; echo >members/b/main.rs");
         project.notices(terminal, "echo >members/b/Cargo.toml", "1");
+    });
+}
+
+/// The store paths that the shell's generation lists as named with no context.
+fn named(project: &Project) -> Vec<String> {
+    let manifests = project.find(".direnv -name manifest.json");
+    let text = project.read(&manifests[0]);
+    let (_, rest) = text.split_once(r#""named":"#).unwrap();
+    serde_json::from_str(&rest[..=rest.find(']').unwrap()]).unwrap()
+}
+
+#[test]
+fn a_script_that_a_tool_names_with_no_context() {
+    let project = Project::flake();
+    project.write("scripts/x.sh", "printf 1");
+    let attrs = r#"tool = pkgs.runCommand "tool" { } "echo bash ${toString ./scripts/x.sh} >$out";
+        shellHook = "export V=$(bash $tool)";"#;
+    let terminal = &mut project.open(attrs, "1");
+    let [source] = &named(&project)[..] else {
+        panic!("{:?}", named(&project));
+    };
+    assert_eq!(project.read(format!("{source}/scripts/x.sh")), "printf 1");
+    project.notices(terminal, "echo printf 2 >scripts/x.sh", "2");
+    project.ignores(terminal, "echo >README");
+}
+
+#[test]
+fn only_what_evaluation_made_and_no_closure_holds_counts_as_named() {
+    let project = Project::flake();
+    project.write("held", "").shell(
+        r#"W = builtins.unsafeDiscardStringContext nixpkgs.outPath; held = ./held; packages = [ pkgs.hello ];
+           unbuilt = builtins.unsafeDiscardStringContext "${pkgs.jq}";"#,
+    );
+    let load = project.load();
+    assert_eq!(named(&project), [load.miss().var("W")]);
+}
+
+#[test]
+fn a_named_source_that_nix_left_out_of_the_store_is_put_there() {
+    let project = Project::flake();
+    project.write("x.sh", "1").shell("V = toString ./x.sh;");
+    project.edit(&format!("{NIX} flake lock"));
+    // Whichever evaluation ends last leaves the store without the project, as a Nix that only mounts it does.
+    let nix = project.read("../bin/nix").replace("exec ", "");
+    let drop_project = r#"status=$?; case " $* " in *observed* | *print-dev-env*)
+        echo >>"$ROOT/ended"; [ "$(wc -l <"$ROOT/ended")" != 2 ] ||
+          nix-store --delete $(dirname "$ROOT"/store/*-source/x.sh) 2>"$ROOT/deleted" >&2 ;;
+        esac; exit $status"#;
+    project.script("../bin/nix", format!("{nix}{drop_project}"));
+    let load = project.load();
+    let deleted = project.read("../deleted");
+    assert!(deleted.contains("deleting '"), "{deleted}");
+    assert_eq!(project.read(load.miss().var("V")), "1");
+}
+
+#[test]
+fn a_built_file_that_names_a_package_leaves_tracking_exact() {
+    Project::both(|project| {
+        let attrs = r#"V = builtins.readFile "${pkgs.runCommand "cc" { }
+            "mkdir $out; printf ${pkgs.hello}/lib/ld.so >$out/linker; echo ${pkgs.jq} >$out/other"}/linker";"#;
+        let load = project.shell(attrs).load();
+        assert!(load.miss().var("V").ends_with("-hello-2.12/lib/ld.so"));
     });
 }
