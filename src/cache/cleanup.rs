@@ -19,6 +19,27 @@ impl Slot {
         }
     }
 
+    /// Replaces the links to sources that an earlier release has made, in every request of the project.
+    pub fn hide_sources(&self, own_lock: &Lock) {
+        for slot in self.siblings() {
+            let mut others_lock = None;
+            for dir in slot.generations() {
+                if dir.linked().iter().all(|path| path.as_path().is_file()) {
+                    continue;
+                }
+                if slot != *self && others_lock.is_none() {
+                    others_lock = slot.lock_if_free();
+                }
+                let lock = others_lock.as_ref().or((slot == *self).then_some(own_lock));
+                if let (Some(mut generation), Some(lock)) = (dir.open(), lock) {
+                    generation
+                        .hide_sources(lock)
+                        .best_effort("bundle old sources");
+                }
+            }
+        }
+    }
+
     /// Removes the slot, if it has no generations left. Files that are not nixkeep's stay.
     pub fn remove_if_empty(&self, lock: Lock) {
         if !self.generations().is_empty() || Lock::is_held(&self.dir.join(names::JOB)) {

@@ -15,8 +15,6 @@ use crate::inputs::EntryFiles;
 use crate::nix::{self, Nix, StorePath};
 use crate::util::{self, BestEffort, Digest, Time, files};
 
-const MAX_SEPARATE_ROOTS: usize = 16;
-
 #[derive(Clone)]
 pub struct Generation {
     pub dir: GenerationDir,
@@ -28,7 +26,7 @@ pub struct Generation {
 #[derive(PartialEq)]
 pub enum Roots {
     InOrder,
-    /// A link is missing, or Nix does not know of it.
+    /// A link is missing or leads into a source, or Nix does not know of it.
     ToBeRegistered,
 }
 
@@ -63,8 +61,26 @@ impl Generation {
         Ok(generation)
     }
 
-    /// Registers the roots with Nix, for what is still in the store, and saves the manifest.
+    /// Registers the roots, and makes this the most recently used generation.
     pub fn root(&mut self, nix: &Nix) -> Result<()> {
+        self.register_roots(nix)?;
+        let generations = self.dir.slot.generations();
+        let latest_use = generations.first().map(|latest| latest.last_used);
+        self.save(use_after(latest_use))
+            .context("cannot write the manifest")
+    }
+
+    /// Puts a bundle in place of a release's links to the sources. This is no use of the generation.
+    pub fn hide_sources(&mut self, _: &Lock) -> Result<()> {
+        if self.manifest.links_to_sources() && !self.is_copy {
+            self.register_roots(&Nix::find()?)?;
+            self.update()?;
+        }
+        Ok(())
+    }
+
+    /// Registers the roots with Nix, for what is still in the store.
+    fn register_roots(&mut self, nix: &Nix) -> Result<()> {
         // Nix replaces only links into the store.
         for (link, target) in self.dir.links() {
             if target.is_none() {
@@ -74,39 +90,57 @@ impl Generation {
         let first_link = self.dir.path.join(ROOT);
         // A collection may take a source at any moment until this has succeeded.
         loop {
-            self.choose_roots(nix);
+            self.make_bundles(nix);
             let roots = self.manifest.roots();
             match nix.add_roots(&first_link, &roots) {
                 Ok(()) => break,
+                Err(_) if !roots.iter().skip(1).all(StorePath::exists) => {}
                 Err(error) if roots.len() == 1 => return Err(error),
-                // Then no collection was the cause, and the shell itself is what matters.
-                Err(_) if roots.iter().skip(1).all(StorePath::exists) => {
+                // No collection was the cause, and the shell itself is what matters.
+                Err(_) => {
+                    nix.add_roots(&first_link, &roots[..1])?;
                     self.manifest.sources.clear();
+                    self.manifest.large.clear();
                     self.manifest.bundle = None;
+                    self.manifest.large_bundle = None;
                     self.manifest.original = None;
+                    break;
                 }
-                Err(_) => {}
             }
         }
         self.manifest.rooted_at = Digest::of_path(&self.dir.path);
         self.manifest.can_check_roots = nix::is_registered(&first_link);
-        let generations = self.dir.slot.generations();
-        let latest_use = generations.first().map(|latest| latest.last_used);
-        self.save(use_after(latest_use))
-            .context("cannot write the manifest")
+        self.remove_other_links()?;
+        Ok(())
     }
 
-    /// Drops from the manifest what the store has lost, and bundles the sources if they are many.
-    fn choose_roots(&mut self, nix: &Nix) {
+    /// Makes the bundles that are missing. What the store has lost, or Nix will not bundle, goes unrooted.
+    fn make_bundles(&mut self, nix: &Nix) {
         let manifest = &mut self.manifest;
         manifest.sources.retain(StorePath::exists);
         manifest.original.take_if(|path| !path.exists());
-        manifest.bundle.take_if(|path| !path.exists());
-        if manifest.bundle.is_none() && manifest.sources.len() > MAX_SEPARATE_ROOTS {
-            manifest.bundle = nix
-                .bundle(&manifest.sources)
-                .best_effort("bundle the sources");
+        let bundle = |made: Option<StorePath>, paths: Vec<StorePath>| {
+            let made = made.filter(StorePath::exists);
+            made.or_else(|| nix.bundle(paths).best_effort("bundle the sources")?)
+        };
+        manifest.bundle = bundle(manifest.bundle.take(), manifest.bundled());
+        manifest.large_bundle = bundle(manifest.large_bundle.take(), manifest.large.clone());
+        if manifest.bundle.is_none() {
+            manifest.sources.clear();
         }
+        if manifest.large_bundle.is_none() {
+            manifest.large.clear();
+        }
+    }
+
+    fn remove_other_links(&self) -> io::Result<()> {
+        let roots = self.manifest.roots();
+        for (link, target) in self.dir.links() {
+            if target.is_some_and(|target| !roots.contains(&target)) {
+                fs::remove_file(link)?;
+            }
+        }
+        Ok(())
     }
 
     /// Keeps the roots young for tools that age them by mtime, and checks them. Starts no process.
@@ -125,7 +159,9 @@ impl Generation {
                 missing.remove(&target);
             }
         }
-        if missing.is_empty() {
+        let has_lost_large =
+            self.manifest.large_bundle.is_none() && !self.manifest.large.is_empty();
+        if missing.is_empty() && !has_lost_large && !self.manifest.links_to_sources() {
             Roots::InOrder
         } else {
             Roots::ToBeRegistered
@@ -177,14 +213,18 @@ impl Generation {
         }
     }
 
-    /// Stops keeping the copy of the project that is the shell's `src`.
-    pub fn release_source(&mut self, _: &Lock) -> io::Result<()> {
-        let Some(original) = self.manifest.original.take() else {
+    /// Stops keeping what only the newest generation keeps: a large `src`, and the large paths that it names.
+    pub fn release_large(&mut self, _: &Lock) -> io::Result<()> {
+        let released = [
+            self.manifest.original.take(),
+            self.manifest.large_bundle.take(),
+        ];
+        if released == [None, None] {
             return Ok(());
-        };
+        }
         self.update()?;
         for (link, target) in self.dir.links() {
-            if target.as_ref() == Some(&original) {
+            if target.is_some() && released.contains(&target) {
                 fs::remove_file(link)?;
             }
         }

@@ -9,7 +9,7 @@ use crate::inputs::{EntryFiles, Inputs, SourceCopy, Tracking};
 use crate::nix::StorePath;
 use crate::util::{Digest, Time, paths};
 
-/// The manifest's format. One of format 1 lacks this field and all that have a default, and is read as it is.
+/// The manifest's format. Earlier ones lack some of the fields that have a default, and are read as they are.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(into = "u64", try_from = "u64")]
 pub struct Format;
@@ -50,8 +50,8 @@ pub struct Manifest {
     pub environment: StorePath,
     /// What evaluating again would need.
     pub sources: Vec<StorePath>,
-    /// One path that keeps many `sources` alive. The next generation takes it over, so that the time
-    /// to make and refresh roots does not grow with their number.
+    /// A store file that keeps `sources` and the small ones of `named` alive. A program that follows the
+    /// link to it gets no further. Format 2 has one only for many sources, and else a link to each.
     pub bundle: Option<StorePath>,
     /// Where `environment` is a copy that lets a large `src` go: the original. Only the newest
     /// generation has one, so that a project is kept in the store once.
@@ -59,6 +59,12 @@ pub struct Manifest {
     /// The store paths that the shell or its tools name with no context, so that no closure holds them.
     #[serde(default)]
     pub named: Vec<StorePath>,
+    /// Those of `named` that are too large for every generation to keep.
+    #[serde(default)]
+    pub large: Vec<StorePath>,
+    /// A store file that keeps `large` alive. A generation loses it when a newer one comes.
+    #[serde(default)]
+    pub large_bundle: Option<StorePath>,
     /// Store paths, and what `--redirect` puts in their place.
     pub redirects: Vec<(String, String)>,
     /// A hash of the project's path, where evaluation could see that.
@@ -97,6 +103,8 @@ impl Manifest {
             bundle: None,
             original: None,
             named: vec![],
+            large: vec![],
+            large_bundle: None,
             redirects: vec![],
             folder: None,
             settled: true,
@@ -111,14 +119,27 @@ impl Manifest {
         }
     }
 
+    /// Whether the store still has all that the shell needs.
+    pub fn is_in_store(&self) -> bool {
+        self.environment.exists() && self.named.iter().all(StorePath::exists)
+    }
+
+    /// What belongs in `bundle`.
+    pub fn bundled(&self) -> Vec<StorePath> {
+        let small = self.named.iter().filter(|path| !self.large.contains(path));
+        self.sources.iter().chain(small).cloned().collect()
+    }
+
+    /// Whether it is from a release that linked to the sources themselves.
+    pub fn links_to_sources(&self) -> bool {
+        self.bundle.is_none() && !self.sources.is_empty()
+    }
+
     /// The store paths that need a root. The environment is first.
     pub(super) fn roots(&self) -> Vec<StorePath> {
+        let others = [&self.bundle, &self.large_bundle, &self.original];
         let mut roots = vec![self.environment.clone()];
-        match &self.bundle {
-            Some(bundle) => roots.push(bundle.clone()),
-            None => roots.extend(self.sources.iter().cloned()),
-        }
-        roots.extend(self.original.clone());
+        roots.extend(others.into_iter().flatten().cloned());
         roots
     }
 }

@@ -3,7 +3,7 @@
 //! ```text
 //! LAYOUT/nixkeep/KIND-PLACE-REQUEST/     a slot: one request of one project
 //!     gen-TIME/manifest.json             a generation; it exists once this file does
-//!     gen-TIME/root, root-1, …           its GC roots
+//!     gen-TIME/root, root-1, …           its GC roots, which all lead to files
 //!     stamp                              open shells watch its mtime
 //!     failure-v1.json, job-v1.json       the last failure; the background evaluation
 //!     lock, start.lock, tmp-*

@@ -19,7 +19,7 @@ use crate::util::{BestEffort, Digest, files};
 /// The version of the seal, and of every stored file that has no `format` of its own.
 pub const VERSION: u64 = 1;
 /// The newest `format` that a sealed file's body may have.
-pub const FORMAT: u64 = 2;
+pub const FORMAT: u64 = 3;
 const MAX_BYTES: u64 = 256 << 20;
 const KEY_FILE: &str = "key-v1";
 

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use sha1::{Digest, Sha1};
+use tempfile::NamedTempFile;
 
 use super::command::Nix;
 use super::settings;
@@ -53,9 +54,19 @@ impl Nix {
         self.add_file("shell-env", Some(environment), &Vec::from_iter(kept))
     }
 
-    /// A store path that keeps all of `paths` alive, so that one root does for them.
-    pub fn bundle(&self, paths: &[StorePath]) -> Result<StorePath> {
-        self.add_file("shell-sources", None, paths)
+    /// A store file that keeps alive all of `paths` that the store has. `None` if it has none.
+    pub fn bundle(&self, mut paths: Vec<StorePath>) -> Result<Option<StorePath>> {
+        loop {
+            paths.retain(StorePath::exists);
+            if paths.is_empty() {
+                return Ok(None);
+            }
+            let made = self.add_file("shell-sources", None, &paths);
+            // A collection may take one of them at any moment.
+            if made.is_ok() || paths.iter().all(StorePath::exists) {
+                return made.map(Some);
+            }
+        }
     }
 
     fn add_file(
@@ -66,10 +77,11 @@ impl Nix {
     ) -> Result<StorePath> {
         // As JSON, so that it stays text, and in a file, since it may be long.
         let arguments = serde_json::json!({ "name": name, "like": like, "kept": kept });
-        let file = tempfile::NamedTempFile::new()?;
+        let file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"))?;
         std::fs::write(&file, arguments.to_string())?;
         let mut command = self.command("eval");
         command.env("NIXKEEP_FILE", file.path());
+        command.args(["--option", "restrict-eval", "false"]);
         command.args(["--offline", "--impure", "--raw", "--expr", ADD_FILE]);
         let text = self.output(&mut command)?;
         StorePath::holding(Path::new(&text)).context("Nix named no store path")

@@ -220,3 +220,15 @@ fn works_through_a_nix_daemon() {
     hit.hit();
     failure.says("last words").says("falling back");
 }
+
+#[test]
+fn no_link_in_the_layout_leads_into_a_source() {
+    let project = Project::flake();
+    for value in ["1", "2"] {
+        project.shell(&format!(r#"V = "{value}";"#)).load().miss();
+    }
+    assert_eq!(
+        project.find("-L .direnv -type d"),
+        project.find(".direnv -type d")
+    );
+}

@@ -1,14 +1,44 @@
-//! What the first release has stored or installed. `scripts/test` builds that release from git's history.
+//! What earlier releases have stored or installed. `scripts/test` builds them from git's history.
 
 use crate::sandbox::{NIXKEEP, Project, Sandbox, which};
 
-/// The same user, before the upgrade.
+/// The same user, with the first release.
 fn with_release(user: &Sandbox) -> Sandbox {
-    let binary = which("nixkeep-0.1.0");
-    let config = user.root.join("old-direnv");
+    with_binary(user, "nixkeep-0.1.0")
+}
+
+/// The same user, with the release whose manifests are of format 2.
+fn with_second_release(user: &Sandbox) -> Sandbox {
+    with_binary(user, "nixkeep-9bcbbee")
+}
+
+fn with_binary(user: &Sandbox, name: &str) -> Sandbox {
+    let binary = which(name);
+    let config = user.root.join(name);
     let shim = user.sh(&format!("'{}' direnvrc", binary.display())).stdout;
     user.write(config.join("lib/nixkeep.sh"), shim);
     user.with("DIRENV_CONFIG", config.to_str().unwrap())
+}
+
+#[test]
+fn generations_of_format_2_stay_fresh_and_stop_leading_into_sources() {
+    for line in ["use flake", r#"use flake "$PWD""#] {
+        let project = Project::flake();
+        project.envrc(line);
+        for value in ["1", "2"] {
+            let attrs = format!(r#"V = "{value}";"#);
+            with_second_release(project.shell(&attrs)).load().miss();
+        }
+        let reachable_sources = || project.find("-L .direnv -name '*.nix'").len();
+        assert_ne!(reachable_sources(), 0);
+
+        project.load().no_evaluation().has("V", "2");
+        assert_eq!(reachable_sources(), 0);
+        project.sh("rm -rf ../nixpkgs").ok();
+        project.collect_garbage().load().hit();
+        project.shell(r#"V = "1";"#).load().hit().has("V", "1");
+        project.shell(r#"V = "3";"#).load().miss().has("V", "3");
+    }
 }
 
 #[test]

@@ -27,7 +27,11 @@ pub fn hit(line: &UseLine, fresh: Fresh) -> Outcome {
     } else {
         generation.mark_used(fresh.latest_use);
     }
+    let is_from_release = generation.manifest.links_to_sources();
     keep_rooted(&mut generation);
+    if is_from_release && let Some(lock) = line.slot.lock_if_free() {
+        line.slot.hide_sources(&lock);
+    }
     if !registry::has(&line.slot) {
         line.register();
     }

@@ -64,7 +64,7 @@ pub fn judge(
     if !manifest.settled {
         return Err(Reason::Unsettled);
     }
-    if !manifest.environment.exists() {
+    if !manifest.is_in_store() {
         return Err(Reason::Collected);
     }
     Ok(rechecked)

@@ -65,8 +65,7 @@ pub fn after_commit(line: &UseLine, new: &Generation, trust: Trust, lock: &Lock)
             }
             continue;
         }
-        old.release_source(lock)
-            .best_effort("release an old source");
+        old.release_large(lock).best_effort("release a large path");
         let is_distrusted = trust == Trust::Withdraw
             && freshness::judge(line, &mut old.manifest, &mut line.reader(), 1).is_ok();
         if dir.is_superseded() {
@@ -85,6 +84,7 @@ pub fn after_commit(line: &UseLine, new: &Generation, trust: Trust, lock: &Lock)
     for dir in kept.iter().chain(&superseded).skip(spare_generations()) {
         remove(dir, lock);
     }
+    line.slot.hide_sources(lock);
     line.slot.clear_failure();
     line.register();
 }

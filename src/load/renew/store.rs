@@ -3,6 +3,7 @@
 use std::fs;
 use std::mem::take;
 use std::path::PathBuf;
+use std::slice;
 
 use anyhow::Result;
 
@@ -29,6 +30,11 @@ pub fn manifest(
     manifest.copied_folders = folders.map(|it| it.to_string_lossy().into()).collect();
     manifest.sources = Vec::from_iter(take(&mut tracked.sources));
     manifest.named = Vec::from_iter(take(&mut tracked.named));
+    manifest.named.retain(StorePath::exists);
+    manifest.large = manifest.named.clone();
+    manifest
+        .large
+        .retain(|path| !manifest.sources.contains(path) && is_large(slice::from_ref(path)));
     manifest.source_copies = take(&mut tracked.source_copies);
     manifest.tracking = take(&mut tracked.tracking);
     manifest.built = attempt.began;
@@ -39,7 +45,7 @@ pub fn manifest(
     manifest.entry_files = take(&mut attempt.entry_files).merged_with(&earlier_files);
     if let Some(last) = last {
         manifest.settled |= confirms(&manifest, last);
-        if last.sources == manifest.sources {
+        if last.bundled() == manifest.bundled() {
             manifest.bundle.clone_from(&last.bundle);
         }
     }
