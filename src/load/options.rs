@@ -8,21 +8,10 @@ use rustix::process::{Pid, getppid};
 use crate::cache::Slot;
 use crate::direnv::{self, Force};
 use crate::nix::interrupt;
+pub use crate::nix::interrupt::Interrupted;
 use crate::util::{self, Time};
 
 const POLL: Duration = Duration::from_millis(10);
-
-/// Ctrl-C, or nobody is waiting any more. The prompt may be back already, so this calls for no message.
-#[derive(Debug)]
-pub struct Interrupted;
-
-impl std::fmt::Display for Interrupted {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str("interrupted")
-    }
-}
-
-impl std::error::Error for Interrupted {}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {

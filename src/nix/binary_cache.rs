@@ -110,26 +110,27 @@ impl Nix {
             path.as_str(),
         ]);
         command.stdout(File::create(&output)?);
-        let mut process = Process::start(command)?;
         let mut error = String::new();
-        let status = loop {
-            match process.next()? {
-                Step::Ended(status) => break status,
-                Step::Silence => {}
-                Step::Line(line) => {
-                    if let Some(Fact::Error(text)) = log::fact(&log::parse(&line)) {
-                        error = text;
+        let status = super::block_on(async {
+            let mut process = Process::start(command)?;
+            loop {
+                match process.next().await? {
+                    Step::Ended(status) => return Ok(status),
+                    Step::Line(line) => {
+                        if let Some(Fact::Error(text)) = log::fact(&log::parse(&line)) {
+                            error = text;
+                        }
                     }
                 }
             }
-        };
+        })?;
         if status.success() {
             let archive = files::read(output.path(), limit)?;
             return Ok(Some(
                 unarchive(&archive).context("not a plain file")?.into(),
             ));
         }
-        if log::says_path_is_absent(&error, path) {
+        if log::stores::says_path_is_absent(&error, path) {
             return Ok(None);
         }
         bail!("{}", error.trim_start_matches("error:").trim())

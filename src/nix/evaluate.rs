@@ -16,8 +16,6 @@ use super::store::StorePath;
 use crate::request::{Flag, Project, Request, Role, Target};
 use crate::util::{self, Time};
 
-const CHECK_INTERVAL: Duration = Duration::from_millis(80);
-
 #[derive(Clone)]
 pub enum Ending {
     /// The shell's environment is in this store path.
@@ -26,8 +24,6 @@ pub enum Ending {
     Failed,
     /// Nix could not start or go on, and has not said why.
     Broken(String),
-    /// Ctrl-C, or nobody is waiting any more.
-    Interrupted,
 }
 
 /// What Nix did about a flake.lock that did not fit.
@@ -88,15 +84,10 @@ pub struct Evaluation<'a> {
 }
 
 impl Evaluation<'_> {
-    /// `reason_to_stop` is asked several times a second.
-    pub fn run(
-        &self,
-        progress: &mut Progress,
-        reason_to_stop: &dyn Fn() -> Option<Ending>,
-    ) -> Evaluated {
+    pub async fn run(&self, progress: &mut Progress) -> Evaluated {
         let start = Instant::now();
-        let mut evaluated = Evaluated::new(Ending::Interrupted);
-        let ending = self.follow(&mut evaluated, progress, reason_to_stop);
+        let mut evaluated = Evaluated::new(Ending::Failed);
+        let ending = self.follow(&mut evaluated, progress).await;
         evaluated.ending = ending.unwrap_or_else(|error| Ending::Broken(format!("{error:#}")));
         evaluated.ended = util::now();
         evaluated.took = start.elapsed();
@@ -132,33 +123,16 @@ impl Evaluation<'_> {
         command
     }
 
-    fn follow(
-        &self,
-        evaluated: &mut Evaluated,
-        progress: &mut Progress,
-        reason_to_stop: &dyn Fn() -> Option<Ending>,
-    ) -> Result<Ending> {
+    async fn follow(&self, evaluated: &mut Evaluated, progress: &mut Progress) -> Result<Ending> {
         let mut process = Process::start(self.command())?;
-        let mut last_check = Instant::now();
         loop {
-            match process.next()? {
-                Step::Line(line) => {
-                    let event = log::parse(&line);
-                    evaluated.note(&event);
-                    progress.show(event, &line);
-                }
-                Step::Ended(status) => {
-                    return Ok(reason_to_stop().unwrap_or_else(|| self.ending(status)));
-                }
-                Step::Silence => {}
-            }
-            if last_check.elapsed() > CHECK_INTERVAL {
-                last_check = Instant::now();
-                progress.tick();
-                if let Some(ending) = reason_to_stop() {
-                    return Ok(ending);
-                }
-            }
+            let line = match progress.during(process.next()).await? {
+                Step::Line(line) => line,
+                Step::Ended(status) => return Ok(self.ending(status)),
+            };
+            let event = log::parse(&line);
+            evaluated.note(&event);
+            progress.show(event, &line);
         }
     }
 

@@ -1,39 +1,81 @@
-//! Ctrl-C, SIGTERM and a closed terminal, while Nix runs.
+//! Ctrl-C, SIGTERM and a closed terminal.
 //!
-//! Until `catch` is called, these end nixkeep at once. After that, the code that follows Nix gets a moment
-//! to stop it and tidy the screen.
+//! While nixkeep follows Nix, these stop Nix and leave time to tidy up. At any other time they end nixkeep at once.
 
-use std::sync::Once;
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::sync::{Arc, LazyLock};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
+use signal_hook::flag;
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::util::BestEffort;
 
 pub const EXIT_STATUS: u8 = 130;
-const TIME_TO_TIDY: Duration = Duration::from_millis(700);
 
-static WAS_ASKED: AtomicBool = AtomicBool::new(false);
+/// Ctrl-C, or nobody is waiting any more. The prompt may be back already, so this calls for no message.
+#[derive(Debug)]
+pub struct Interrupted;
 
-pub fn catch() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| {
-        let signals = Signals::new([SIGHUP, SIGINT, SIGTERM]);
-        let thread = signals.and_then(|it| std::thread::Builder::new().spawn(|| wait_for(it)));
-        thread.best_effort("catch signals");
-    });
+impl std::fmt::Display for Interrupted {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str("interrupted")
+    }
 }
 
-fn wait_for(mut signals: Signals) {
-    signals.forever().next();
-    WAS_ASKED.store(true, Ordering::Relaxed);
-    std::thread::sleep(TIME_TO_TIDY);
-    signal_hook::low_level::exit(EXIT_STATUS.into());
+impl std::error::Error for Interrupted {}
+
+/// What the signals' handlers read and write.
+#[derive(Default)]
+struct Flags {
+    ends_process: Arc<AtomicBool>,
+    has_come: Arc<AtomicBool>,
 }
 
-/// Whether one of the signals has come.
+static FLAGS: LazyLock<Flags> = LazyLock::new(|| {
+    let flags = Flags::default();
+    flags.ends_process.store(true, Ordering::SeqCst);
+    for number in [SIGHUP, SIGINT, SIGTERM] {
+        let ending = flag::register_conditional_default(number, flags.ends_process.clone());
+        let noting = ending.and_then(|_| flag::register(number, flags.has_come.clone()));
+        noting.best_effort("catch a signal");
+    }
+    flags
+});
+
+/// Catches the signals for as long as it lives.
+pub(super) struct Catcher([Signal; 3]);
+
+impl Catcher {
+    pub fn new() -> io::Result<Self> {
+        let ends_process = &FLAGS.ends_process;
+        let catcher = Self([
+            signal(SignalKind::hangup())?,
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        ]);
+        ends_process.store(false, Ordering::SeqCst);
+        Ok(catcher)
+    }
+
+    pub async fn wait(&mut self) {
+        let [hangup, interrupt, terminate] = &mut self.0;
+        tokio::select! {
+            _ = hangup.recv() => {}
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    }
+}
+
+impl Drop for Catcher {
+    fn drop(&mut self) {
+        FLAGS.ends_process.store(true, Ordering::SeqCst);
+    }
+}
+
+/// Whether one of the signals has come. This is true before Nix, which got the same signal, can react to it.
 pub fn was_asked() -> bool {
-    WAS_ASKED.load(Ordering::Relaxed)
+    FLAGS.has_come.load(Ordering::SeqCst)
 }

@@ -1,115 +1,85 @@
-//! A running Nix whose log can be read with a time-out. Dropping it stops Nix.
+//! A running Nix and its log. It can be used only inside `block_on`. Dropping it stops Nix.
 
 use std::collections::VecDeque;
+use std::fs::File;
 use std::io::{self, ErrorKind, Read};
-use std::process::{Child, ChildStderr, Command, ExitStatus, Stdio};
-use std::time::{Duration, Instant};
+use std::os::fd::AsFd;
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use rustix::event::{PollFd, PollFlags, Timespec};
-use rustix::io::Errno;
 use rustix::process::{Pid, Signal};
+use tokio::io::AsyncReadExt;
+use tokio::process::{Child, ChildStderr};
 
-use super::{command, interrupt};
+use super::command;
 use crate::util::BestEffort;
 
-/// The longest that `next` waits.
-const TICK: Duration = Duration::from_millis(20);
-/// How long lines are left to gather. To wake for each would take a core from the evaluations.
-const NAP: Duration = Duration::from_millis(8);
-/// A read of this many bytes is not followed by a nap, or else a full pipe could hold Nix up.
-const FLOOD: usize = 16 << 10;
-const MAX_READ: usize = 1 << 20;
+/// The most of the log that is taken at once. Nix waits while more than this and a pipe's worth is unread.
+const CHUNK: usize = 32 << 10;
+/// No pipe holds more.
+const MAX_LEFT_IN_PIPE: u64 = 1 << 20;
 /// How long Nix gets to stop its builders before it is killed.
 const GRACE: Duration = Duration::from_millis(500);
 
 pub enum Step {
     /// A line of standard error.
     Line(String),
-    Silence,
     Ended(ExitStatus),
 }
 
 pub struct Process {
-    child: Child,
-    /// `None` once it is closed. Something that Nix started, such as ssh, may keep it open after Nix.
-    log: Option<ChildStderr>,
-    lines: VecDeque<String>,
+    /// `None` once Nix has ended.
+    running: Option<Running>,
+    steps: VecDeque<Step>,
     /// What has been read of the next line.
     unfinished: Vec<u8>,
-    /// How many bytes the last read got.
-    last_read: usize,
-    last_line: Instant,
-    status: Option<ExitStatus>,
+}
+
+struct Running {
+    child: Child,
+    log: ChildStderr,
 }
 
 impl Process {
-    /// The thread that calls this has to outlive the process.
     pub fn start(mut command: Command) -> Result<Self> {
-        interrupt::catch();
         command.args(["--log-format", "internal-json"]);
         command.stderr(Stdio::piped());
         die_with_us(&mut command);
         command::print_if_debugging(&command);
         let context = format!("cannot run {}", command.get_program().display());
-        let mut child = command.spawn().context(context.clone())?;
-        let process = Self {
-            log: child.stderr.take(),
-            child,
-            lines: VecDeque::new(),
+        let child = tokio::process::Command::from(command).spawn();
+        let mut child = child.context(context.clone())?;
+        let log = child.stderr.take().context(context)?;
+        Ok(Self {
+            running: Some(Running { child, log }),
+            steps: VecDeque::new(),
             unfinished: vec![],
-            last_read: 0,
-            last_line: Instant::now(),
-            status: None,
-        };
-        if let Some(log) = &process.log {
-            rustix::io::ioctl_fionbio(log, true).context(context)?;
-        }
-        Ok(process)
+        })
     }
 
-    pub fn next(&mut self) -> Result<Step> {
-        if self.lines.is_empty() && self.status.is_none() {
-            self.wait_for_news()?;
-            // Asked before the read, so that the read gets all that a Nix which has ended wrote.
-            self.status = self.child.try_wait()?;
-            self.read_lines().context("cannot read Nix's log")?;
-        }
-        if let Some(line) = self.lines.pop_front() {
-            self.last_line = Instant::now();
-            return Ok(Step::Line(line));
-        }
-        Ok(self.status.map_or(Step::Silence, Step::Ended))
-    }
-
-    fn wait_for_news(&mut self) -> Result<()> {
-        let Some(log) = &self.log else {
-            self.wait(TICK)?;
-            return Ok(());
-        };
-        // Whatever is asked for, a closed log ends the wait.
-        let (events, limit) = match self.last_read {
-            1..FLOOD => (PollFlags::empty(), NAP),
-            _ => (PollFlags::IN, TICK),
-        };
-        let limit = Timespec::try_from(limit)?;
-        match rustix::event::poll(&mut [PollFd::new(log, events)], Some(&limit)) {
-            Ok(_) | Err(Errno::INTR) => Ok(()),
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    /// Takes what the log has now.
-    fn read_lines(&mut self) -> io::Result<()> {
-        let mut bytes = vec![];
-        if let Some(log) = &mut self.log {
-            match log.take(MAX_READ as u64).read_to_end(&mut bytes) {
-                Ok(length) if length < MAX_READ => self.log = None,
-                Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
-                _ => {}
+    /// Waits for the next line, or for the end. Nothing is lost if the wait is given up.
+    pub async fn next(&mut self) -> Result<Step> {
+        loop {
+            if let Some(step) = self.steps.pop_front() {
+                return Ok(step);
+            }
+            let running = self.running.as_mut().context("Nix has ended")?;
+            let mut bytes = Vec::with_capacity(CHUNK);
+            let status = running.read(&mut bytes).await;
+            let status = status.context("cannot read Nix's log")?;
+            self.split_into_lines(&bytes);
+            if let Some(status) = status {
+                if !self.unfinished.is_empty() {
+                    self.finish_line();
+                }
+                self.steps.push_back(Step::Ended(status));
+                self.running = None;
             }
         }
-        self.last_read = bytes.len();
+    }
+
+    fn split_into_lines(&mut self, bytes: &[u8]) {
         for piece in bytes.split_inclusive(|byte| *byte == b'\n') {
             self.unfinished.extend(piece);
             if piece.ends_with(b"\n") {
@@ -117,45 +87,47 @@ impl Process {
                 self.finish_line();
             }
         }
-        if self.status.is_some() && !self.unfinished.is_empty() {
-            self.finish_line();
-        }
-        Ok(())
     }
 
     fn finish_line(&mut self) {
         let line = String::from_utf8_lossy(&self.unfinished).into_owned();
-        self.lines.push_back(line);
+        self.steps.push_back(Step::Line(line));
         self.unfinished.clear();
     }
+}
 
-    /// The time since the last line.
-    pub fn silence(&self) -> Duration {
-        self.last_line.elapsed()
+impl Running {
+    /// Adds more of the log to `bytes`. With the last of it comes the exit status.
+    async fn read(&mut self, bytes: &mut Vec<u8>) -> io::Result<Option<ExitStatus>> {
+        // Something that Nix started, such as ssh, may keep the log open after Nix has ended.
+        let status = tokio::select! {
+            biased;
+            Ok(1..) = self.log.read_buf(bytes) => return Ok(None),
+            status = self.child.wait() => status?,
+        };
+        let rest = File::from(self.log.as_fd().try_clone_to_owned()?);
+        match rest.take(MAX_LEFT_IN_PIPE).read_to_end(bytes) {
+            Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
+            _ => Ok(Some(status)),
+        }
     }
 
-    fn wait(&mut self, limit: Duration) -> Result<Option<ExitStatus>> {
-        let start = Instant::now();
-        loop {
-            let status = self.child.try_wait()?;
-            if status.is_some() || start.elapsed() > limit {
-                return Ok(status);
-            }
-            std::thread::sleep(Duration::from_micros(200));
+    async fn stop(mut self) {
+        if let Some(pid) = self.child.id().and_then(|id| Pid::from_raw(id as i32)) {
+            rustix::process::kill_process(pid, Signal::TERM).best_effort("stop Nix");
+        }
+        // Nix cannot end while it waits to write to its log.
+        let end = async { while let Ok(None) = self.read(&mut Vec::with_capacity(CHUNK)).await {} };
+        if tokio::time::timeout(GRACE, end).await.is_err() {
+            self.child.kill().await.best_effort("kill Nix");
         }
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
-        if let Ok(Some(_)) = self.child.try_wait() {
-            return;
-        }
-        let pid = Pid::from_child(&self.child);
-        rustix::process::kill_process(pid, Signal::TERM).best_effort("stop Nix");
-        if !matches!(self.wait(GRACE), Ok(Some(_))) {
-            self.child.kill().best_effort("kill Nix");
-            self.child.wait().best_effort("wait for Nix");
+        if let Some(running) = self.running.take() {
+            tokio::task::spawn_local(running.stop());
         }
     }
 }

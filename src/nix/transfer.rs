@@ -2,17 +2,17 @@
 
 use std::collections::HashMap;
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use console::strip_ansi_codes;
+use tokio::time::{Instant, timeout_at};
 
-use super::interrupt;
-use super::log::{self, Event, activity, level};
+use super::interrupt::Interrupted;
+use super::log::{self, Event, activity, level, stores};
 use super::process::{Process, Step};
 use super::progress::Progress;
-
-const TICK: Duration = Duration::from_millis(80);
+use super::runtime::block_on;
 
 /// How long a transfer may take.
 #[derive(Clone, Copy)]
@@ -46,45 +46,51 @@ impl Transfer {
     /// Shows the transfer's progress, but none of its messages.
     pub(super) fn run(
         mut command: Command,
-        mut progress: Option<&mut Progress>,
+        progress: Option<&mut Progress>,
         patience: Patience,
     ) -> Result<Self> {
         command.stdout(Stdio::null());
-        let mut process = Process::start(command)?;
         let mut transfer = Self::default();
+        match block_on(transfer.follow(command, progress, patience)) {
+            Ok(end) => transfer.end = end,
+            Err(error) if error.is::<Interrupted>() => transfer.end = End::GivenUp,
+            Err(error) => return Err(error),
+        }
+        Ok(transfer)
+    }
+
+    async fn follow(
+        &mut self,
+        command: Command,
+        mut progress: Option<&mut Progress>,
+        patience: Patience,
+    ) -> Result<End> {
+        let mut process = Process::start(command)?;
         let mut bytes_done = HashMap::new();
         let start = Instant::now();
         let mut last_advance = start;
-        let mut last_tick = start;
         loop {
-            let is_overdue = match patience {
-                Patience::Unlimited => false,
-                Patience::InAll(limit) => start.elapsed() > limit,
-                Patience::AtStandstill(limit) => last_advance.elapsed() > limit,
-            };
-            if is_overdue || interrupt::was_asked() {
-                return Ok(transfer);
-            }
-            if last_tick.elapsed() > TICK
-                && let Some(progress) = &mut progress
-            {
-                last_tick = Instant::now();
-                progress.tick();
-            }
-            let line = match process.next()? {
-                Step::Line(line) => line,
-                Step::Silence => continue,
-                Step::Ended(status) => {
-                    transfer.end = if status.success() {
-                        End::Done
-                    } else {
-                        End::Failed
-                    };
-                    return Ok(transfer);
+            let next = async {
+                match &mut progress {
+                    Some(progress) => progress.during(process.next()).await,
+                    None => process.next().await,
                 }
             };
+            let in_time = match patience {
+                Patience::Unlimited => Ok(next.await),
+                Patience::InAll(limit) => timeout_at(start + limit, next).await,
+                Patience::AtStandstill(limit) => timeout_at(last_advance + limit, next).await,
+            };
+            let Ok(step) = in_time else {
+                return Ok(End::GivenUp);
+            };
+            let line = match step? {
+                Step::Line(line) => line,
+                Step::Ended(status) if status.success() => return Ok(End::Done),
+                Step::Ended(_) => return Ok(End::Failed),
+            };
             let event = log::parse(&line);
-            transfer.note(&event);
+            self.note(&event);
             let has_advanced = match event {
                 Event::Message { .. } | Event::Plain(_) => continue,
                 Event::Progress { id, done, .. } => bytes_done.insert(id, done) != Some(done),
@@ -111,7 +117,8 @@ impl Transfer {
                 ..
             } => {
                 self.count += 1;
-                self.source = self.source.take().or_else(|| log::source_of_copy(text));
+                let source = stores::source_of_copy(&strip_ansi_codes(text));
+                self.source = self.source.take().or(source);
             }
             _ => {}
         }
@@ -125,38 +132,25 @@ impl Transfer {
         self.end == End::GivenUp
     }
 
-    fn has_said(&self, phrases: &[&str]) -> bool {
-        let mut complaints = self.complaints.iter();
-        complaints.any(|complaint| phrases.iter().any(|phrase| complaint.contains(phrase)))
+    fn has_said(&self, is_wanted: fn(&str) -> bool) -> bool {
+        self.complaints.iter().any(|it| is_wanted(it))
     }
 
-    /// Whether Nix has refused a path for want of a trusted signature.
     pub fn lacks_signature(&self) -> bool {
-        self.has_said(&["not signed by", "signature"])
+        self.has_said(stores::says_signature_is_lacking)
     }
 
-    /// Whether a store has answered with something that Nix cannot read.
     pub fn has_met_damage(&self) -> bool {
-        self.has_said(&["corrupt", "NAR info", "hash mismatch"])
+        self.has_said(stores::says_answer_is_damaged)
     }
 
-    /// Whether a store could not be asked.
     pub fn is_unreachable(&self) -> bool {
-        self.has_said(&[
-            "unable to download",
-            "does not appear to be a binary cache",
-            "cannot connect",
-            "is disabled",
-        ])
+        self.has_said(stores::says_store_is_unreachable)
     }
 
     /// Nix's last complaint, in one line.
     pub fn last_complaint(&self) -> String {
-        let last = self
-            .complaints
-            .last()
-            .map_or("Nix gave no reason", String::as_str);
-        let words = last.trim_start_matches("error:").split_whitespace();
-        Vec::from_iter(words).join(" ")
+        let last = self.complaints.last();
+        log::in_one_line(last.map_or("Nix gave no reason", String::as_str))
     }
 }

@@ -9,16 +9,47 @@ use std::sync::LazyLock;
 
 use regex_lite::Regex;
 
-use crate::nix::{Derivation, StorePath};
+use super::observation::Observation;
+use crate::nix::{Derivation, Ending, Evaluated, Evaluation, StorePath};
 use crate::request::Project;
-use crate::util::files;
+use crate::util::{BestEffort, files};
 
-pub struct Comparison<'a> {
+/// Whether the observed evaluation, which ended with `error` or none, came to what the real one did.
+/// If so, `observation` learns which copies of the project the real one made.
+pub fn agrees(
+    evaluation: &Evaluation,
+    real: &Evaluated,
+    observation: &mut Observation,
+    error: &str,
+) -> bool {
+    let mut comparison = Comparison::new(evaluation.project);
+    if let (Some(real), Some(observed)) = (&real.derivation, &observation.shell)
+        && comparison.is_same(real, observed)
+    {
+        observation.real_copies = comparison.real_copies;
+        return true;
+    }
+    let Ending::Built(environment) = &real.ending else {
+        let last_line = |error: &str| error.trim_end().lines().last().map(String::from);
+        return !error.is_empty() && last_line(error) == last_line(&real.error);
+    };
+    // The log has not named this derivation. The store knows which one built the environment.
+    let mut closure = observation.closure.iter();
+    let Some(shell) = closure.find(|it| Some(&it.path) == observation.shell.as_ref()) else {
+        return false;
+    };
+    let deriver = evaluation.nix.deriver(environment);
+    let deriver = deriver.and_then(|path| Derivation::read(&path));
+    let deriver = deriver.best_effort("read the environment's derivation");
+    deriver.is_some_and(|deriver| deriver.is_environment_of(shell))
+}
+
+struct Comparison<'a> {
     project: &'a Project,
     /// The pairs of derivations that have been found to be alike.
     alike: HashSet<(StorePath, StorePath)>,
     /// For each copy of the project that differs, the one that the real evaluation made.
-    pub real_copies: HashMap<StorePath, StorePath>,
+    real_copies: HashMap<StorePath, StorePath>,
 }
 
 fn without_hashes(text: &str) -> String {
@@ -35,7 +66,7 @@ fn only_in<'a>(ours: &'a [StorePath], theirs: &[StorePath]) -> Vec<&'a StorePath
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(project: &'a Project) -> Self {
+    fn new(project: &'a Project) -> Self {
         Self {
             project,
             alike: HashSet::new(),
@@ -43,7 +74,7 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    pub fn is_same(&mut self, real: &StorePath, observed: &StorePath) -> bool {
+    fn is_same(&mut self, real: &StorePath, observed: &StorePath) -> bool {
         let pair = (real.clone(), observed.clone());
         if real == observed || self.alike.contains(&pair) {
             return true;

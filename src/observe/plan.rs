@@ -2,7 +2,6 @@
 //!
 //! Paths and names reach the wrapper as JSON. The only code that is generated has nothing but numbers in it.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -11,6 +10,7 @@ use anyhow::{Context, Result};
 use serde_json::{Map, Value, json};
 
 use super::graph::{Fetch, Graph};
+use super::next::Setup;
 use crate::inputs::file_names::{BESIDE_CODE, CODE, MANIFESTS};
 use crate::nix::Evaluation;
 use crate::nix::settings::Settings;
@@ -44,23 +44,12 @@ const CPUS: [&str; 8] = [
 ];
 const KERNELS: [&str; 4] = ["darwin", "freebsd", "linux", "netbsd"];
 
-/// The decoys that one run is shown. wrapper/decoys.nix explains them.
-#[derive(Clone, Default, PartialEq)]
-pub struct Decoys {
-    pub files: bool,
-    pub revision: bool,
-    /// The marks of the folders that get no decoy files.
-    pub spared: BTreeSet<String>,
-}
-
 pub struct Plan<'a> {
     pub evaluation: &'a Evaluation<'a>,
     pub folder: &'a Path,
     /// Every report begins with this.
     pub token: &'a str,
-    pub decoys: &'a Decoys,
-    /// Whether the flake is to be seen as it was before it had a flake.lock.
-    pub hides_lock_file: bool,
+    pub setup: &'a Setup,
     /// For `use flake`.
     pub graph: Option<&'a Graph>,
 }
@@ -96,9 +85,9 @@ impl Plan<'_> {
             "decoys": {
                 "project": project.root.to_string_lossy(),
                 "projectNames": names_in(&project.root),
-                "files": self.decoys.files,
-                "revision": self.decoys.revision,
-                "spared": self.decoys.spared,
+                "files": self.setup.decoys.files,
+                "revision": self.setup.decoys.revision,
+                "spared": self.setup.decoys.spared,
                 "extensions": as_set([CODE, BESIDE_CODE].concat()),
                 "manifests": as_set(MANIFESTS.iter().copied()),
             },
@@ -152,7 +141,7 @@ impl Plan<'_> {
 
         plan["flake"] = json!({
             "graph": graph,
-            "hidesLockFile": self.hides_lock_file,
+            "hidesLockFile": self.setup.hides_lock_file,
             "isAbsolute": self.evaluation.request.attribute_text().starts_with('.'),
             "systems": as_set(self.systems()),
         });

@@ -49,12 +49,16 @@ pub fn run(
     let mut snapshot = timed("the snapshot", || Snapshot::take(reader, expected));
 
     let result = readiness.and_then(|()| run_nix(line, caller, stale, scratch, progress));
-    let (evaluated, observation) = result.unwrap_or_else(|error| {
-        let ending = Ending::Broken(format!("{error:#}"));
-        (Evaluated::new(ending), Observation::default())
-    });
     progress.finish();
-    let built = read_result(evaluated.ending, progress)?;
+    let (evaluated, observation) = match result {
+        Ok(both) => both,
+        Err(error) if error.is::<Interrupted>() => return Err(error),
+        Err(error) => {
+            let ending = Ending::Broken(format!("{error:#}"));
+            (Evaluated::new(ending), Observation::default())
+        }
+    };
+    let built = read_result(evaluated.ending, progress);
 
     let mut reader = snapshot.new_reader();
     let mut tracked = timed("tracking", || {
@@ -139,12 +143,7 @@ fn run_nix(
         refresh: stale.is_demanded && flakes.any(|flake| flake.is_none()),
     };
     let is_wanted = || caller.is_waiting(&line.slot);
-    Ok(observe::evaluate(
-        &evaluation,
-        scratch,
-        progress,
-        &is_wanted,
-    ))
+    observe::evaluate(&evaluation, scratch, progress, &is_wanted)
 }
 
 /// The request, with flags that name copies of the files as they were read.
@@ -161,18 +160,14 @@ fn with_copies_of_flag_files(line: &UseLine, scratch: &Path) -> Result<Request> 
 }
 
 /// The shell that Nix made. `None` if it failed, which the user has then been told.
-fn read_result(
-    ending: Ending,
-    progress: &mut Progress,
-) -> Result<Option<(StorePath, Environment)>> {
+fn read_result(ending: Ending, progress: &mut Progress) -> Option<(StorePath, Environment)> {
     match ending {
-        Ending::Interrupted => return Err(Interrupted.into()),
         Ending::Failed => progress.explain_failure(),
         Ending::Broken(message) => progress.complain(&message),
         Ending::Built(path) => match Environment::read(&path) {
-            Ok(environment) => return Ok(Some((path, environment))),
+            Ok(environment) => return Some((path, environment)),
             Err(error) => progress.complain(&format!("{error:#}")),
         },
     }
-    Ok(None)
+    None
 }

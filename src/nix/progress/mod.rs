@@ -8,6 +8,7 @@ use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use console::strip_ansi_codes;
+use tokio::time::timeout_at;
 
 use super::log::{self, Event, level};
 use crate::direnv::log as messages;
@@ -19,6 +20,9 @@ use tally::Tally;
 /// Without a terminal, this many activities get a line each, and then there is a summary now and then.
 const PLAIN_LINES: usize = 5;
 const PLAIN_INTERVAL: Duration = Duration::from_secs(10);
+
+/// How often the display is drawn.
+const TICK: Duration = Duration::from_millis(80);
 
 const FLAKE_CONFIG_HINT: &str = "this flake's nixConfig was not applied. If you trust it, add \
     --accept-flake-config to the `use flake` line in .envrc";
@@ -62,43 +66,13 @@ pub struct Progress {
     /// How many summaries have been printed, for want of a terminal.
     summaries: u32,
     last_summary: Instant,
+    last_tick: Instant,
     /// Warnings and errors so far, for showing later when nobody was watching.
     problems: Vec<String>,
     /// The last message that could be either a bare error or the daemon's chatter.
     doubtful: Option<String>,
     said_error: bool,
     ignored_flake_config: bool,
-}
-
-/// Whether a message is worded like a warning or error. The level cannot decide that: the daemon's
-/// debug lines reach us at the level of errors.
-fn reads_as_problem(plain: &str) -> bool {
-    [
-        "error",
-        "warning",
-        "trace:",
-        "evaluation warning",
-        "note:",
-        "(use '--show-trace",
-        "Try '",
-    ]
-    .iter()
-    .any(|start| plain.starts_with(start))
-}
-
-/// An error without the "last 25 log lines" of a build, which a daemon quotes and a local store does not.
-fn without_quoted_log(error: &str) -> String {
-    let mut kept = vec![];
-    let mut is_in_quote = false;
-    for line in error.lines() {
-        let plain = strip_ansi_codes(line).trim().to_ascii_lowercase();
-        let starts_quote = plain.starts_with("last ") && plain.ends_with(" log lines:");
-        is_in_quote = starts_quote || (is_in_quote && plain.starts_with('>'));
-        if !is_in_quote {
-            kept.push(line);
-        }
-    }
-    kept.join("\n")
 }
 
 impl Progress {
@@ -121,6 +95,7 @@ impl Progress {
             plain_lines: 0,
             summaries: 0,
             last_summary: Instant::now(),
+            last_tick: Instant::now(),
             problems: vec![],
             doubtful: None,
             said_error: false,
@@ -193,7 +168,7 @@ impl Progress {
         match event {
             Event::Message { level, text } if level <= level::INFO => self.message(level, text),
             Event::Plain(text) if !text.is_empty() => {
-                self.said_error |= strip_ansi_codes(&text).starts_with("error");
+                self.said_error |= log::is_error(&strip_ansi_codes(&text));
                 self.problem(&text);
             }
             Event::Start { level, text, .. } if level <= level::INFO && !text.is_empty() => {
@@ -217,15 +192,14 @@ impl Progress {
 
     fn message(&mut self, level: u64, text: String) {
         let plain = strip_ansi_codes(&text).into_owned();
-        if level == level::ERROR && !reads_as_problem(&plain) {
+        if level == level::ERROR && !log::reads_as_problem(&plain) {
             self.doubtful = Some(plain);
         } else if level == level::WARNING && log::is_about_dirty_tree(&plain) {
             self.record(&text);
-        } else if level <= level::WARNING && plain.starts_with("error") {
+        } else if level <= level::WARNING && log::is_error(&plain) {
             self.error(&text, &plain);
         } else if level <= level::WARNING {
-            self.ignored_flake_config |=
-                plain.contains("ignoring untrusted flake configuration setting");
+            self.ignored_flake_config |= log::says_flake_config_is_ignored(&plain);
             self.problem(&text);
         } else {
             self.record(&text);
@@ -242,7 +216,7 @@ impl Progress {
     fn error(&mut self, text: &str, plain: &str) {
         self.said_error = true;
         if self.tally.has_output_of_build_in(plain) {
-            self.problem(&without_quoted_log(text));
+            self.problem(&log::without_quoted_log(text));
         } else {
             self.problem(text);
         }
@@ -258,7 +232,21 @@ impl Progress {
         self.style == LogStyle::BuildLogs && self.is_chatty
     }
 
-    pub fn tick(&mut self) {
+    /// Keeps the display moving while it waits for `work`.
+    pub async fn during<T>(&mut self, work: impl Future<Output = T>) -> T {
+        let mut work = std::pin::pin!(work);
+        loop {
+            let next_tick = self.last_tick + TICK;
+            if Instant::now() >= next_tick {
+                self.tick();
+            } else if let Ok(result) = timeout_at(next_tick.into(), &mut work).await {
+                return result;
+            }
+        }
+    }
+
+    fn tick(&mut self) {
+        self.last_tick = Instant::now();
         if let Some(screen) = &mut self.screen {
             screen.draw(&self.tally.summary(), &self.tally.detail());
         } else if self.is_chatty {

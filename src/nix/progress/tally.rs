@@ -8,6 +8,7 @@ use indicatif::HumanBytes;
 use crate::nix::StorePath;
 use crate::nix::log::Event;
 use crate::nix::log::activity::{BUILD, BUILDS, COPY_PATH, DOWNLOAD};
+use crate::nix::log::stores::{is_lookup, is_upload};
 
 /// How many lines of a failed build show. Nix itself shows as many.
 const TAIL_LINES: usize = 25;
@@ -46,19 +47,6 @@ impl Activity {
     }
 }
 
-/// Whether a download only asks a substituter what it has. Nix does so before every build.
-fn is_lookup(url: &str) -> bool {
-    let endings = [".narinfo", ".doi", "/nix-cache-info"];
-    endings.iter().any(|ending| url.ends_with(ending))
-}
-
-/// Whether an activity with this text copies a path away from here, as to a remote builder.
-fn is_upload(text: &str) -> bool {
-    let text = strip_ansi_codes(text);
-    let is_copy = text.starts_with("copying path") && !text.contains(" from ");
-    is_copy || text.starts_with("uploading")
-}
-
 /// How far some activities have come, in builds or in bytes.
 #[derive(Default)]
 struct Total {
@@ -82,7 +70,7 @@ impl Tally {
                 subject,
                 text,
                 ..
-            } if !is_lookup(subject) && !is_upload(text) => {
+            } if !is_lookup(subject) && !is_upload(&strip_ansi_codes(text)) => {
                 let activity = Activity {
                     kind: *kind,
                     subject: subject.clone(),

@@ -1,4 +1,6 @@
-//! One line of `--log-format internal-json`, as a value. All that nixkeep knows of the log's wording is here.
+//! One line of `--log-format internal-json`, as a value. All that nixkeep knows of the log's wording is in this folder.
+
+pub mod stores;
 
 use console::strip_ansi_codes;
 use serde::Deserialize;
@@ -165,7 +167,7 @@ pub fn fact(event: &Event) -> Option<Fact> {
             to: to.trim_matches('"').into(),
         });
     }
-    if *level == level::ERROR && text.starts_with("error") {
+    if *level == level::ERROR && is_error(&text) {
         return Some(Fact::Error(text.into()));
     }
     if *level != level::WARNING || !text.contains(" lock file") {
@@ -197,21 +199,51 @@ pub fn is_about_dirty_tree(warning: &str) -> bool {
         || reasons.iter().any(|reason| warning.contains(reason))
 }
 
-/// Whether `error` says no more than that a store lacks `path`.
-pub fn says_path_is_absent(error: &str, path: &StorePath) -> bool {
-    let phrases = [
-        "is not valid",
-        "does not exist",
-        "no substituter that can build it",
-    ];
-    error.contains(path.base_name()) && phrases.iter().any(|phrase| error.contains(phrase))
+/// `plain` has no colours.
+pub fn is_error(plain: &str) -> bool {
+    plain.starts_with("error")
 }
 
-/// The store that a copy which Nix starts is from, in the words "copying path 'PATH' from 'STORE'".
-pub fn source_of_copy(text: &str) -> Option<String> {
-    let text = strip_ansi_codes(text);
-    let (_, rest) = text.split_once("' from '")?;
-    Some(rest.split('\'').next()?.into())
+/// A message without its label, as one line. `plain` has no colours.
+pub fn in_one_line(plain: &str) -> String {
+    let words = plain.trim_start_matches("error:").split_whitespace();
+    Vec::from_iter(words).join(" ")
+}
+
+/// Whether Nix has left out a setting of the flake's `nixConfig`.
+pub fn says_flake_config_is_ignored(warning: &str) -> bool {
+    warning.contains("ignoring untrusted flake configuration setting")
+}
+
+/// Whether a message is worded like a warning or error. The level cannot decide that: the daemon's
+/// debug lines reach us at the level of errors.
+pub fn reads_as_problem(plain: &str) -> bool {
+    [
+        "error",
+        "warning",
+        "trace:",
+        "evaluation warning",
+        "note:",
+        "(use '--show-trace",
+        "Try '",
+    ]
+    .iter()
+    .any(|start| plain.starts_with(start))
+}
+
+/// An error without the "last 25 log lines" of a build, which a daemon quotes and a local store does not.
+pub fn without_quoted_log(error: &str) -> String {
+    let mut kept = vec![];
+    let mut is_in_quote = false;
+    for line in error.lines() {
+        let plain = strip_ansi_codes(line).trim().to_ascii_lowercase();
+        let starts_quote = plain.starts_with("last ") && plain.ends_with(" log lines:");
+        is_in_quote = starts_quote || (is_in_quote && plain.starts_with('>'));
+        if !is_in_quote {
+            kept.push(line);
+        }
+    }
+    kept.join("\n")
 }
 
 /// Whether Nix has begun to download or to build.

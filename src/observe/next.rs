@@ -1,0 +1,248 @@
+//! Chooses the next run of the observed evaluation. Nothing here touches the world.
+//!
+//! One run is the rule. Another is needed when the first had to wait for a download or a new lock file, or
+//! when a decoy turned out to matter.
+
+use std::collections::BTreeSet;
+
+/// After this many runs that tripped over a folder's decoys, no folder gets any.
+const MAX_TRIPS: usize = 3;
+const MAX_RUNS: usize = 12;
+
+/// The decoys that one run is shown. wrapper/decoys.nix explains them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Decoys {
+    pub files: bool,
+    pub revision: bool,
+    /// The marks of the folders that get no decoy files.
+    pub spared: BTreeSet<String>,
+}
+
+impl Default for Decoys {
+    fn default() -> Self {
+        Self {
+            files: true,
+            revision: true,
+            spared: BTreeSet::new(),
+        }
+    }
+}
+
+/// All that one run can do otherwise than another.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Setup {
+    pub decoys: Decoys,
+    /// Whether the flake's inputs come from `nix flake metadata`, and not from flake.lock.
+    pub asks_for_graph: bool,
+    /// Whether the flake is to be seen as it was before it had a flake.lock.
+    pub hides_lock_file: bool,
+}
+
+/// How a run ended.
+#[derive(Clone, Debug, PartialEq)]
+pub enum End {
+    /// It came to what the real evaluation did.
+    Agreed,
+    Differed(Difference),
+    /// Evaluation tried to use the decoys of the folders with these marks.
+    Tripped(BTreeSet<String>),
+    /// It lacked something that the real evaluation has provided since.
+    TooEarly,
+    /// No other run can do better.
+    Hopeless,
+}
+
+/// What is known of a run that came to something else than the real evaluation.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Difference {
+    pub saw_decoy_files: bool,
+    pub saw_work_tree: bool,
+    pub has_real_failed: bool,
+    /// Newer versions of Nix go on with the flake as it was before they wrote its first lock file.
+    pub has_real_written_first_lock: bool,
+    /// A file may then have changed between the starts of the two.
+    pub began_early: bool,
+    pub is_flake: bool,
+}
+
+pub struct Past {
+    pub setup: Setup,
+    pub end: End,
+}
+
+/// `None` if there is nothing left to try, or no need to.
+pub fn next(runs: &[Past]) -> Option<Setup> {
+    let last = runs.last().filter(|_| runs.len() < MAX_RUNS)?;
+    match &last.end {
+        End::Agreed | End::Hopeless => None,
+        End::TooEarly => Some(last.setup.clone()),
+        End::Tripped(marks) => Some(sparing(marks, &last.setup, runs)),
+        End::Differed(difference) => {
+            let untried = plainer_setups(runs).find(|it| !has_differed(it, runs));
+            let is_worth_repeating = difference.began_early && !difference.has_real_failed;
+            untried.or(is_worth_repeating.then(|| last.setup.clone()))
+        }
+    }
+}
+
+fn has_differed(setup: &Setup, runs: &[Past]) -> bool {
+    let mut differed = runs.iter().filter(|it| matches!(it.end, End::Differed(_)));
+    differed.any(|run| run.setup == *setup)
+}
+
+fn sparing(marks: &BTreeSet<String>, setup: &Setup, runs: &[Past]) -> Setup {
+    let trips = runs.iter().filter(|it| matches!(it.end, End::Tripped(_)));
+    let mut setup = setup.clone();
+    setup.decoys.spared.extend(marks.iter().cloned());
+    setup.decoys.files &= trips.count() < MAX_TRIPS;
+    setup
+}
+
+/// What may remove the first difference, with what gives up least at the front.
+fn plainer_setups(runs: &[Past]) -> impl Iterator<Item = Setup> {
+    let first = runs.iter().find_map(|run| match run.end {
+        End::Differed(difference) => Some((run.setup.clone(), difference)),
+        _ => None,
+    });
+    let (mut base, difference) = first.unwrap_or_default();
+    if let Some(last) = runs.last() {
+        base.decoys.spared.clone_from(&last.setup.decoys.spared);
+    }
+    base.hides_lock_file |= difference.has_real_written_first_lock;
+
+    let mut without_revision = base.clone();
+    without_revision.decoys.revision &= !difference.saw_work_tree;
+    let mut without_files = base.clone();
+    without_files.decoys.files &= !difference.saw_decoy_files;
+    let mut without_both = without_revision.clone();
+    without_both.decoys.files = without_files.decoys.files;
+    let mut with_own_graph = without_both.clone();
+    with_own_graph.asks_for_graph |= difference.is_flake;
+
+    // After a failure, all that matters is to get as far as the real evaluation did.
+    if difference.has_real_failed {
+        return vec![base, without_both].into_iter();
+    }
+    vec![
+        base,
+        without_revision,
+        without_files,
+        without_both,
+        with_own_graph,
+    ]
+    .into_iter()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAW_BOTH: Difference = Difference {
+        saw_decoy_files: true,
+        saw_work_tree: true,
+        has_real_failed: false,
+        has_real_written_first_lock: false,
+        began_early: false,
+        is_flake: false,
+    };
+
+    /// The setups that are run, if each ends as `world` says.
+    fn runs_in(mut world: impl FnMut(&Setup) -> End) -> Vec<Setup> {
+        let mut runs = vec![];
+        let mut upcoming = Some(Setup::default());
+        while let Some(setup) = upcoming {
+            let end = world(&setup);
+            runs.push(Past { setup, end });
+            upcoming = next(&runs);
+        }
+        runs.into_iter().map(|run| run.setup).collect()
+    }
+
+    fn files_and_revision(setups: &[Setup]) -> Vec<(bool, bool)> {
+        let pair = |it: &Setup| (it.decoys.files, it.decoys.revision);
+        setups.iter().map(pair).collect()
+    }
+
+    #[test]
+    fn one_run_is_the_rule() {
+        assert_eq!(runs_in(|_| End::Agreed).len(), 1);
+        assert_eq!(runs_in(|_| End::Hopeless).len(), 1);
+    }
+
+    #[test]
+    fn decoys_go_one_kind_at_a_time() {
+        let setups = runs_in(|_| End::Differed(SAW_BOTH));
+        assert_eq!(
+            files_and_revision(&setups),
+            [(true, true), (true, false), (false, true), (false, false)]
+        );
+    }
+
+    #[test]
+    fn a_decoy_that_was_not_seen_stays() {
+        let setups = runs_in(|_| {
+            End::Differed(Difference {
+                saw_work_tree: false,
+                ..SAW_BOTH
+            })
+        });
+        assert_eq!(files_and_revision(&setups), [(true, true), (false, true)]);
+    }
+
+    #[test]
+    fn after_a_failure_all_decoys_go_at_once() {
+        let setups = runs_in(|_| {
+            End::Differed(Difference {
+                has_real_failed: true,
+                ..SAW_BOTH
+            })
+        });
+        assert_eq!(files_and_revision(&setups), [(true, true), (false, false)]);
+    }
+
+    #[test]
+    fn a_first_lock_file_is_hidden_before_any_decoy_goes() {
+        let setups = runs_in(|setup| match setup.hides_lock_file {
+            true => End::Agreed,
+            false => End::Differed(Difference {
+                has_real_written_first_lock: true,
+                ..SAW_BOTH
+            }),
+        });
+        assert_eq!(files_and_revision(&setups), [(true, true); 2]);
+    }
+
+    #[test]
+    fn an_early_run_is_repeated_and_a_flakes_graph_is_asked_for_last() {
+        let mut began_early = true;
+        let setups = runs_in(|_| {
+            End::Differed(Difference {
+                began_early: std::mem::take(&mut began_early),
+                ..Difference::default()
+            })
+        });
+        assert_eq!(setups, [Setup::default(), Setup::default()]);
+        let setups = runs_in(|_| {
+            End::Differed(Difference {
+                is_flake: true,
+                ..SAW_BOTH
+            })
+        });
+        assert_eq!(setups.iter().position(|it| it.asks_for_graph), Some(4));
+    }
+
+    #[test]
+    fn folders_are_spared_until_too_many_have_tripped() {
+        let setups = runs_in(|setup| match setup.decoys.files {
+            true => End::Tripped([setup.decoys.spared.len().to_string()].into()),
+            false => End::Agreed,
+        });
+        assert_eq!(setups.len(), MAX_TRIPS + 1);
+        assert_eq!(setups[MAX_TRIPS - 1].decoys.spared.len(), MAX_TRIPS - 1);
+    }
+
+    #[test]
+    fn it_always_comes_to_an_end() {
+        assert_eq!(runs_in(|_| End::TooEarly).len(), MAX_RUNS);
+    }
+}

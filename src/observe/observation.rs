@@ -1,0 +1,66 @@
+//! What the observed evaluation came to.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::graph::Graph;
+use super::report::Report;
+use super::run;
+use crate::nix::{Derivation, StorePath};
+
+#[derive(Default)]
+pub struct Observation {
+    /// In the order of their first appearance.
+    pub reports: Vec<Report>,
+    pub graph: Option<Graph>,
+    /// The shell's derivation.
+    pub shell: Option<StorePath>,
+    /// What the shell is made of, its own derivation included.
+    pub closure: Vec<Derivation>,
+    /// What the derivations are made of whose outputs evaluation has read.
+    pub read_closure: Vec<Derivation>,
+    /// For each copy of the project that differs, the one that the real evaluation made.
+    pub real_copies: HashMap<StorePath, StorePath>,
+    /// The reports about work trees, if their revision makes a difference.
+    pub revision: Vec<Report>,
+    /// The real evaluation's error, if it failed.
+    pub error: String,
+    /// Why the reports may not be all that the real evaluation read.
+    pub doubt: Option<String>,
+}
+
+impl Observation {
+    pub(super) fn has(&self, is_wanted: impl Fn(&Report) -> bool) -> bool {
+        self.reports.iter().any(is_wanted)
+    }
+
+    /// Fails if a garbage collection has taken one of the derivations.
+    pub(super) fn read_closures(&mut self) -> Result<()> {
+        let accesses = self.reports.iter().filter_map(Report::access);
+        self.read_closure = Derivation::closure(accesses.flat_map(|it| it.builds.clone()))?;
+        self.closure = Derivation::closure(self.shell.clone())?;
+        Ok(())
+    }
+
+    /// The marks of the decoys whose names have got into a derivation.
+    pub(super) fn decoys_in_closure(&self) -> BTreeSet<String> {
+        let derivations = self.closure.iter().chain(&self.read_closure);
+        let texts = derivations.flat_map(|it| it.texts().chain(it.attributes.keys()));
+        texts.flat_map(|text| run::decoys_in(text)).collect()
+    }
+
+    /// Whether a garbage collection has taken a source since it was reported.
+    pub(super) fn has_lost_source(&self) -> bool {
+        self.has(|report| matches!(report, Report::Stored { path } if !Path::new(path).exists()))
+    }
+
+    /// Why no run of the observed evaluation can agree with the real one, if the reports show a reason.
+    pub(super) fn obstacle(&self) -> Option<&'static str> {
+        self.reports.iter().find_map(|report| match report {
+            Report::Time => Some("it depends on the time of day"),
+            _ => None,
+        })
+    }
+}

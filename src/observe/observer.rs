@@ -1,0 +1,230 @@
+//! Runs the observed evaluation until it agrees with the real one, or `next` has nothing left to try.
+
+use std::cell::RefCell;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use tokio::sync::SetOnce;
+
+use super::compare;
+use super::graph::Graph;
+use super::graph_source;
+use super::memory;
+use super::next::{self, Difference, End, Past, Setup};
+use super::observation::Observation;
+use super::plan::Plan;
+use super::report::Report;
+use super::run::{self, Stop};
+use crate::nix::{Ending, Evaluated, Evaluation, LockChange, LockFile};
+use crate::request::Target;
+use crate::util::{BestEffort, debug};
+
+/// A run may outlast the real evaluation by this, and by `PATIENCE_FACTOR` times the real one's time.
+const PATIENCE: Duration = Duration::from_secs(10);
+const PATIENCE_FACTOR: u32 = 4;
+
+pub struct Observer<'a> {
+    pub evaluation: &'a Evaluation<'a>,
+    /// Set when the real evaluation has ended.
+    pub real: SetOnce<Evaluated>,
+    /// What the latest run has reported so far.
+    pub latest: RefCell<Observation>,
+    scratch: &'a Path,
+    token: String,
+    /// The flake.lock from before the real evaluation could write it.
+    earlier_lock: Option<LockFile>,
+}
+
+impl<'a> Observer<'a> {
+    /// To be called before the real evaluation starts.
+    pub fn new(evaluation: &'a Evaluation<'a>, scratch: &'a Path) -> Self {
+        let flake = evaluation.project.flake.as_ref();
+        Self {
+            evaluation,
+            real: SetOnce::new(),
+            latest: RefCell::default(),
+            scratch,
+            token: format!("nixkeep{:032x}", fastrand::u128(..)),
+            earlier_lock: flake.map(|flake| LockFile::read(&flake.dir)),
+        }
+    }
+
+    /// Ends after the real evaluation, or else with a reason why that one would never end.
+    pub async fn observe(&self) -> Result<Observation> {
+        let evaluation = self.evaluation;
+        let is_remote = evaluation.request.is_flake() && evaluation.project.flake.is_none();
+        if is_remote || evaluation.refresh || memory::is_short() {
+            debug::print("the observed evaluation waits for the real one");
+            self.real.wait().await;
+        }
+        let mut runs = vec![];
+        let mut revision = vec![];
+        let mut upcoming = Some(Setup {
+            asks_for_graph: graph_source::is_lock_file_in_doubt(evaluation),
+            ..Setup::default()
+        });
+        while let Some(setup) = upcoming {
+            let end = self.run_once(&setup, runs.len()).await?;
+            debug::print(format_args!("observed with {setup:?}: {end:?}"));
+            let reports = &self.latest.borrow().reports;
+            revision.extend(reports.iter().filter(is_about_revision).cloned());
+            runs.push(Past { setup, end });
+            upcoming = next::next(&runs);
+        }
+        let real = self.real.wait().await;
+        Ok(self.conclude(real, runs.last(), revision))
+    }
+
+    /// `revision` is what any run has reported about work trees.
+    fn conclude(
+        &self,
+        real: &Evaluated,
+        last: Option<&Past>,
+        revision: Vec<Report>,
+    ) -> Observation {
+        let mut observation = self.latest.take();
+        let agreed = last.filter(|run| run.end == End::Agreed);
+        let is_use = |report: &Report| matches!(report, Report::Revision { .. });
+        let mut does_revision_matter = revision.iter().any(is_use);
+        if matches!(real.ending, Ending::Built(_)) {
+            match agreed {
+                Some(run) => does_revision_matter = !run.setup.decoys.revision,
+                None => observation.doubt = Some(explain(&observation)),
+            }
+        }
+        if does_revision_matter {
+            observation.revision = revision;
+        }
+        observation.error.clone_from(&real.error);
+        observation
+    }
+
+    async fn run_once(&self, setup: &Setup, number: usize) -> Result<End> {
+        let began_early = !self.real.initialized();
+        let stop = tokio::select! {
+            stop = self.start_and_follow(setup, number) => stop,
+            end = self.reason_to_stop(setup, began_early) => return Ok(end),
+        };
+        let error = match stop.best_effort("observe the evaluation") {
+            Some(Stop::Ended(error)) => error,
+            Some(Stop::Tripped(marks)) => return Ok(End::Tripped(marks)),
+            Some(Stop::EndlessRead(path)) => bail!(
+                "{} is a FIFO or a device, not a regular file, and Nix would never finish reading it",
+                self.evaluation.project.show(path.as_ref())
+            ),
+            // The real evaluation may yet mend the lock file, or fetch what is missing.
+            Some(Stop::GaveWay) | None if began_early => {
+                self.real.wait().await;
+                return Ok(End::TooEarly);
+            }
+            Some(Stop::GaveWay) | None => return Ok(End::Hopeless),
+        };
+        if !error.is_empty() {
+            debug::print(format_args!("the observed evaluation said: {error}"));
+        }
+        let real = self.real.wait().await;
+        Ok(self.judge(setup, real, &error, began_early))
+    }
+
+    async fn start_and_follow(&self, setup: &Setup, number: usize) -> Result<Stop> {
+        let graph = self.graph(setup).await?;
+        self.latest.replace(Observation {
+            graph: graph.clone(),
+            ..Observation::default()
+        });
+        let plan = Plan {
+            evaluation: self.evaluation,
+            folder: &self.scratch.join(format!("wrapper-{number}")),
+            token: &self.token,
+            setup,
+            graph: graph.as_ref(),
+        };
+        run::run(&plan, &self.real, &self.latest).await
+    }
+
+    async fn graph(&self, setup: &Setup) -> Result<Option<Graph>> {
+        let Target::Flake(reference) = &self.evaluation.request.target else {
+            return Ok(None);
+        };
+        let lock_change = self.real.get().and_then(|real| real.lock_change);
+        let mut metadata = None;
+        if setup.asks_for_graph || lock_change == Some(LockChange::OnlyInMemory) {
+            let asked = graph_source::ask_for_metadata(self.evaluation, reference, self.scratch);
+            metadata = Some(asked.await?);
+        }
+        let earlier_lock = self.earlier_lock.as_ref();
+        graph_source::read_graph(self.evaluation, reference, metadata, earlier_lock).map(Some)
+    }
+
+    /// Waits until a run that is still going on is of no use.
+    async fn reason_to_stop(&self, setup: &Setup, began_early: bool) -> End {
+        let real = self.real.wait().await;
+        if began_early && has_other_inputs(real, setup) {
+            return End::TooEarly;
+        }
+        tokio::time::sleep(PATIENCE + real.took * PATIENCE_FACTOR).await;
+        End::Hopeless
+    }
+
+    /// Holds a run that has ended, with `error` or none, against the real evaluation.
+    fn judge(&self, setup: &Setup, real: &Evaluated, error: &str, began_early: bool) -> End {
+        let observation = &mut *self.latest.borrow_mut();
+        let closures = observation.read_closures().best_effort("read the closure");
+        let mut marks = observation.decoys_in_closure();
+        marks.extend(run::decoys_in(error));
+        if !marks.is_subset(&setup.decoys.spared) {
+            return End::Tripped(marks);
+        }
+        let may_lack_build = observation.shell.is_none() && !observation.read_closure.is_empty();
+        let may_lack_something = closures.is_none()
+            || may_lack_build
+            || observation.has_lost_source()
+            || has_other_inputs(real, setup);
+        if began_early && may_lack_something {
+            return End::TooEarly;
+        }
+        if closures.is_some() && compare::agrees(self.evaluation, real, observation, error) {
+            return End::Agreed;
+        }
+        let has_real_failed = !matches!(real.ending, Ending::Built(_));
+        if observation.obstacle().is_some() && !has_real_failed {
+            return End::Hopeless;
+        }
+        let had_no_lock = self
+            .earlier_lock
+            .as_ref()
+            .is_some_and(|it| it.nodes.len() == 1);
+        let has_written_lock = real.lock_change == Some(LockChange::Written);
+        End::Differed(Difference {
+            saw_decoy_files: observation.has(|it| matches!(it, Report::Decoys { .. })),
+            saw_work_tree: observation.has(|it| matches!(it, Report::WorkTree { .. })),
+            has_real_failed,
+            has_real_written_first_lock: had_no_lock && has_written_lock,
+            began_early,
+            is_flake: self.evaluation.request.is_flake(),
+        })
+    }
+}
+
+/// Whether the real evaluation has locked other inputs than a run that began before it could know of.
+fn has_other_inputs(real: &Evaluated, setup: &Setup) -> bool {
+    match real.lock_change {
+        Some(LockChange::Written) => true,
+        Some(LockChange::OnlyInMemory) => !setup.asks_for_graph,
+        None => false,
+    }
+}
+
+fn is_about_revision(report: &&Report) -> bool {
+    matches!(report, Report::WorkTree { .. } | Report::Revision { .. })
+}
+
+/// The error itself may quote the user's secrets, and this text is stored in the project.
+fn explain(observation: &Observation) -> String {
+    let outcome = match observation.shell {
+        Some(_) => "a second, observed evaluation gave another shell",
+        None => "a second, observed evaluation failed (NIXKEEP_DEBUG=1 shows why)",
+    };
+    observation.obstacle().unwrap_or(outcome).into()
+}
