@@ -38,21 +38,6 @@ pub enum Fetch {
     WithParent,
 }
 
-impl Fetch {
-    /// The same, as an argument for `fetchTree`.
-    pub fn argument(&self) -> Option<Value> {
-        match self {
-            Self::Locked(locked) => {
-                let mut attributes = locked.clone();
-                attributes.remove("dir");
-                Some(attributes.into())
-            }
-            Self::WorkTree(reference) => Some(reference.as_str().into()),
-            Self::WithParent => None,
-        }
-    }
-}
-
 #[derive(Clone, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Node {

@@ -7,8 +7,10 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::collector::Collector;
+use crate::inputs::Place;
 use crate::nix::{Nix, StorePath};
-use crate::observe::{Observation, Report};
+use crate::observe::Observation;
+use crate::request::encode_for_url;
 use crate::util::BestEffort;
 
 /// Those of `named` that the store has, after one try to put the others there.
@@ -21,11 +23,12 @@ pub fn in_store(
     for observed in named {
         let path = observation.real_copies.get(observed).unwrap_or(observed);
         // Newer versions of Nix only mount a local source.
-        if !path.exists()
-            && let Some(argument) = fetcher_argument(observed, observation)
-        {
-            let copied = Nix::find().and_then(|nix| nix.copy_source(&argument));
-            copied.best_effort("copy a source to the store");
+        let trees = collector.origins.of_store_path(observed);
+        for argument in trees.iter().flat_map(ways_to_fetch) {
+            if !path.exists() {
+                let copied = Nix::find().and_then(|nix| nix.copy_source(&argument));
+                copied.best_effort("copy a source to the store");
+            }
         }
         if path.exists() {
             present.insert(path.clone());
@@ -40,16 +43,12 @@ pub fn in_store(
     present
 }
 
-/// What `fetchTree` has to be given to fetch `source` again.
-fn fetcher_argument(source: &StorePath, observation: &Observation) -> Option<Value> {
-    observation.reports.iter().find_map(|report| match report {
-        Report::Node { key, path } if path == source => {
-            let node = observation.graph.as_ref()?.nodes.get(key)?;
-            node.fetch.argument()
-        }
-        Report::Fetched { path, reference } if path == source => {
-            Some(json!(super::origins::flake_ref(reference).text()))
-        }
-        _ => None,
-    })
+/// The arguments for `fetchTree` that may give the source which Nix has made of `tree`.
+fn ways_to_fetch(tree: &Place) -> Vec<Value> {
+    if tree.repo.is_none() {
+        return vec![json!({ "type": "path", "path": tree.path.to_string_lossy() })];
+    }
+    let url = format!("file://{}", encode_for_url(&tree.path));
+    let with = |submodules| json!({ "type": "git", "url": url, "shallow": true, "submodules": submodules });
+    vec![with(false), with(true)]
 }

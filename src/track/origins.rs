@@ -32,7 +32,7 @@ pub struct Origins {
 }
 
 /// The reference that a fetcher's argument amounts to.
-pub fn flake_ref(reference: &Reference) -> FlakeRef {
+fn flake_ref(reference: &Reference) -> FlakeRef {
     let (fetcher, url, branch) = match reference {
         Reference::Url(url) => return FlakeRef::parse(url),
         Reference::Attributes {

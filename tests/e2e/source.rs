@@ -229,7 +229,8 @@ fn a_named_source_that_nix_left_out_of_the_store_is_put_there() {
     let load = project.load();
     let deleted = project.read("../deleted");
     assert!(deleted.contains("deleting '"), "{deleted}");
-    assert_eq!(project.read(load.miss().var("V")), "1");
+    load.miss().never_says("no context");
+    assert_eq!(project.read(load.var("V")), "1");
 }
 
 #[test]
