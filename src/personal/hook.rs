@@ -67,13 +67,12 @@ fn module(script: &mut Script, name: &str) -> Result<()> {
              save the module with one kind of line end"
         ));
     }
-    match form {
-        Form::Plain if text == saved => script.assign("_nixkeep_file", modules.path(&name, form)),
-        Form::Plain => script.assign("_nixkeep_code", OsStr::from_bytes(&text)),
-        Form::Encrypted => script
-            .assign("_nixkeep_code", OsStr::from_bytes(&text))
-            .code("_nixkeep_secret=1\n"),
-    };
+    script.assign("_nixkeep_code", OsStr::from_bytes(&text));
+    if form == Form::Encrypted {
+        script.code("_nixkeep_secret=1\n");
+    } else if text == saved {
+        script.assign("_nixkeep_file", modules.path(&name, form));
+    }
     if ends_with_a_test(&text) {
         script.code("_nixkeep_good_status=1\n");
     }
@@ -88,6 +87,12 @@ fn ends_with_a_test(code: &[u8]) -> bool {
     last.is_some_and(|line| line.contains("&&") && !line.contains("return"))
 }
 
+/// Fills the calling function's array `_nixkeep_answer`.
+fn answer(script: &mut Script, words: impl IntoIterator<Item = impl AsRef<OsStr>>) {
+    script.call("_nixkeep_answer=(", words).code(")\n");
+}
+
+/// Answers with the modules for the `.envrc` in `dir`.
 fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
     let path = autoload::path()?;
     script.call("_nixkeep_watch", [&path]);
@@ -100,17 +105,17 @@ fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
         log::error(mistake);
     }
     let names = autoload::modules_for(&file.lines, dir);
-    script.call("_nixkeep_autoload_modules", names.iter().map(Name::as_str));
+    answer(script, names.iter().map(Name::as_str));
     Ok(())
 }
 
-/// Autoloads for the `.envrc` that is running already. It is the first file that direnv watches.
+/// Answers with the `.envrc` that is running already. It is the first file that direnv watches.
 fn envrc(script: &mut Script) -> Result<()> {
     let watches = Watches::current().unwrap_or_default();
     let first = watches
         .all()
         .first()
         .context("cannot tell which .envrc is loading")?;
-    script.call("_nixkeep_autoload_for", [&first.path]);
+    answer(script, [&first.path]);
     Ok(())
 }

@@ -21,8 +21,10 @@ _nixkeep_run() {
   _nixkeep_before_modules
   # Descriptor 3 is the real standard output. A daemon that a module starts must not hold it open.
   _nixkeep_use_module "${_nixkeep_run_modules[@]}" 3>&-
-  if ((_nixkeep_module_failures)); then exit; fi
+  if ((${#_nixkeep_failed_modules[@]})); then exit; fi
   if [[ -n ${_nixkeep_deferred:-} ]]; then _nixkeep_at_exit; fi
+  # A module's `set -a` would hand these to the command.
+  export -n "${!_nixkeep_@}"
   trap - EXIT
 
   unset DIRENV_IN_ENVRC DIRENV_WATCHES

@@ -70,10 +70,6 @@ impl Recording {
 struct Step {
     variables: Variables,
     aliases: Aliases,
-    /// The names that the step assigned outright. It may have given them the value that they had,
-    /// and must still keep that value when the module that gave it first is unloaded.
-    assigned_variables: BTreeSet<String>,
-    assigned_aliases: BTreeSet<String>,
 }
 
 #[derive(Default)]
@@ -83,6 +79,9 @@ struct Reader {
     step: Step,
     /// The aliases so far of each module that has not ended.
     aliases: BTreeMap<Name, Aliases>,
+    /// The names that each module assigns outright. It may give them the value that they had, and
+    /// must still keep that value when the module that gave it first is unloaded.
+    assigned: BTreeMap<Name, BTreeSet<String>>,
 }
 
 impl Reader {
@@ -94,10 +93,10 @@ impl Reader {
             b"alias" => {
                 self.step.aliases.insert(subject.into(), Text::new(value));
             }
-            b"command" if subject.starts_with("alias ") => {
-                self.step.assigned_aliases.extend(assigned_names(subject));
+            b"text" => {
+                let names = assigned_names(&String::from_utf8_lossy(value));
+                self.assigned.insert(subject.parse()?, names);
             }
-            b"command" => self.step.assigned_variables.extend(assigned_names(subject)),
             b"step" => self.end_step(subject)?,
             b"uses" => {
                 let dependency = String::from_utf8_lossy(value).parse()?;
@@ -118,27 +117,26 @@ impl Reader {
         upkeep::remove_wrappers(&mut step.variables);
         if !module.is_empty() {
             let module = module.parse()?;
-            self.note_variables(&module, &step);
-            self.note_aliases(module, &step);
+            let assigned = self.assigned.get(&module).cloned().unwrap_or_default();
+            self.note_variables(&module, &step, &assigned);
+            self.note_aliases(module, &step, &assigned);
         }
         self.previous = step;
         Ok(())
     }
 
-    fn note_variables(&mut self, module: &Name, step: &Step) {
+    fn note_variables(&mut self, module: &Name, step: &Step, assigned: &BTreeSet<String>) {
         let mut names = differing(&self.previous.variables, &step.variables);
-        let assigned = step.assigned_variables.iter();
-        names.extend(
-            assigned
-                .filter(|name| step.variables.contains_key(*name))
-                .cloned(),
-        );
+        names.extend(assigned.iter().cloned());
         names.retain(|name| !upkeep::SHARED_VARIABLES.contains(&name.as_str()));
         for variable in names {
             let before = self.previous.variables.get(&variable);
             let after = step.variables.get(&variable);
+            if before.is_none() && after.is_none() {
+                continue;
+            }
             let has_nothing_to_compare = before.is_none() || before == after;
-            let kind = if has_nothing_to_compare && step.assigned_variables.contains(&variable) {
+            let kind = if has_nothing_to_compare && assigned.contains(&variable) {
                 Kind::of_assignment(&variable)
             } else {
                 Kind::of(&variable, before, after)
@@ -154,12 +152,12 @@ impl Reader {
         }
     }
 
-    fn note_aliases(&mut self, module: Name, step: &Step) {
+    fn note_aliases(&mut self, module: Name, step: &Step, assigned: &BTreeSet<String>) {
         let aliases = self.aliases.entry(module).or_default();
         aliases.retain(|name, _| step.aliases.contains_key(name));
         for (name, text) in &step.aliases {
             let is_new = self.previous.aliases.get(name) != Some(text);
-            if is_new || step.assigned_aliases.contains(name) {
+            if is_new || assigned.contains(name) {
                 aliases.insert(name.clone(), text.clone());
             }
         }
@@ -177,18 +175,28 @@ impl Reader {
     }
 }
 
-/// The names that a command such as `export A=1 B=$B:2` assigns without reading them: here, A.
-fn assigned_names(command: &str) -> Vec<String> {
-    let mut names = Vec::new();
-    for word in command.split_whitespace() {
-        let Some((name, _)) = word.split_once('=') else {
-            continue;
+/// The names that `code` assigns before it reads them. In `export A=1 B=$B:2`, that is A.
+/// Only the text can tell: a trap that watched the module run would change what it means.
+fn assigned_names(code: &str) -> BTreeSet<String> {
+    let mut names = BTreeSet::new();
+    let mut length_so_far = 0;
+    for command in code.split_inclusive(['\n', ';', '&', '|']) {
+        length_so_far += command.len();
+        let so_far = &code[..length_so_far];
+        let words: Vec<&str> = command.split_whitespace().collect();
+        let assignments = match words.as_slice() {
+            ["export" | "alias", rest @ ..] | ["then" | "else", "export" | "alias", rest @ ..] => {
+                rest
+            }
+            // With more words, as in `A=1 make`, the value may be for one command only.
+            [_] => &words,
+            _ => continue,
         };
-        let name = name.trim_matches(['"', '\'']);
-        let is_read =
-            command.contains(&format!("${name}")) || command.contains(&format!("${{{name}"));
-        if !is_read {
-            names.push(name.to_owned());
+        for (name, _) in assignments.iter().filter_map(|word| word.split_once('=')) {
+            let name = name.trim_matches(['"', '\'']);
+            if !so_far.contains(&format!("${name}")) && !so_far.contains(&format!("${{{name}")) {
+                names.insert(name.to_owned());
+            }
         }
     }
     names

@@ -5,7 +5,7 @@
 # A note is three fields:
 #   variable NAME VALUE    an exported variable, as it is at the end of the coming step
 #   alias NAME TEXT        an alias, as it is at the end of the coming step
-#   command CODE ''        an assignment that the coming step has run
+#   text MODULE CODE       MODULE is about to start
 #   step MODULE ''         the end of a stretch of MODULE, at a `use module` line or at its end
 #   uses MODULE OTHER      MODULE has `use module OTHER`
 #   module MODULE PACKED   MODULE has ended, and these are its own definitions
@@ -20,47 +20,36 @@ _nixkeep_before_modules() {
     if [[ -n $_nixkeep_running ]]; then _nixkeep_notes+=(uses "$_nixkeep_running" "$1"); fi
   }
   _nixkeep_run_module() { _nixkeep_record_module; }
-  set -T
-  # With "$_" as its last word, the trap leaves $_ as it was.
-  trap '_nixkeep_note_command "$_"' DEBUG
 }
 
 _nixkeep_after_modules() {
   set +xv
-  trap - DEBUG
   printf '%s\0' "${_nixkeep_notes[@]}" end '' '' >&3
 }
 
 # recording.rs reports the failure.
 _nixkeep_after_failure() { :; }
 
-_nixkeep_note_command() {
-  case $BASH_COMMAND in
-  'export '* | 'alias '* | [[:upper:]]*=*) _nixkeep_notes+=(command "$BASH_COMMAND" '') ;;
-  esac
-}
-
 _nixkeep_record_module() {
   _nixkeep_note_step
-  local _nixkeep_running=$_nixkeep_name _nixkeep_module_status
+  local _nixkeep_running=$_nixkeep_name
   # While this is set, lazy_var and export_command also add to it.
   local -x _NIXKEEP_OWN_DEFINITIONS=
   local -a _nixkeep_exported=()
   local -A _nixkeep_values=()
   _nixkeep_read_variables
+  _nixkeep_note_text
 
   _nixkeep_source_module
-  _nixkeep_module_status=$?
 
   if [[ $_nixkeep_already_loaded == *" $_nixkeep_running "* ]]; then
     _nixkeep_restore_variables
   elif ((${#_nixkeep_exported[@]})); then
     # A command's helpers may be defined after its export_command line.
-    _nixkeep_republish || _nixkeep_module_status=2
+    _nixkeep_republish || _nixkeep_status=2
   fi
   _nixkeep_note_step
   _nixkeep_note_module
-  return "$_nixkeep_module_status"
 }
 
 # Here and below, values may be secret, so they are neither traced nor exported.
@@ -76,6 +65,12 @@ _nixkeep_note_step() {
     _nixkeep_notes+=(alias "$_nixkeep_key" "${BASH_ALIASES[$_nixkeep_key]}")
   done
   _nixkeep_notes+=(step "$_nixkeep_running" '')
+}
+
+_nixkeep_note_text() {
+  local -
+  set +xva
+  _nixkeep_notes+=(text "$_nixkeep_running" "$_nixkeep_code")
 }
 
 _nixkeep_note_module() {

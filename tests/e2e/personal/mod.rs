@@ -9,6 +9,7 @@ mod layout;
 mod lazy;
 mod load;
 mod modules;
+mod plain_bash;
 mod remote;
 mod with_nix;
 

@@ -1,7 +1,7 @@
 //! `use module`, and `nixkeep module` on one machine.
 
 use super::MODULES;
-use crate::sandbox::{Run, Sandbox};
+use crate::sandbox::Sandbox;
 
 #[test]
 fn modules_load_once_after_their_dependencies_and_unload_exactly() {
@@ -183,20 +183,4 @@ fn module_run_starts_a_command_or_a_shell_in_any_folder() {
 
     user.sh("rm ~/.config/direnv/lib/nixkeep.sh").ok();
     assert_eq!(user.sh("nixkeep module run a -- show").ok(), "t");
-}
-
-#[test]
-fn the_shell_code_passes_shellcheck() {
-    let mut command = std::process::Command::new(crate::sandbox::which("shellcheck"));
-    command.args([
-        "src/personal/library.sh",
-        "src/personal/subshell.sh",
-        "src/personal/run.sh",
-        "src/personal/current_shell/recording.sh",
-        "scripts/personal-tools",
-    ]);
-    assert_eq!(
-        Run::of(command.current_dir(crate::sandbox::REPOSITORY)).ok(),
-        ""
-    );
 }
