@@ -60,6 +60,7 @@ impl Observation {
     pub(super) fn obstacle(&self) -> Option<&'static str> {
         self.reports.iter().find_map(|report| match report {
             Report::Time => Some("it depends on the time of day"),
+            Report::Program => Some("it runs a program with builtins.exec"),
             _ => None,
         })
     }

@@ -176,6 +176,9 @@ impl<'a> Observer<'a> {
         if !marks.is_subset(&setup.decoys.spared) {
             return End::Tripped(marks);
         }
+        if observation.has(|it| *it == Report::Program) {
+            return End::Hopeless;
+        }
         let may_lack_build = observation.shell.is_none() && !observation.read_closure.is_empty();
         let may_lack_something = closures.is_none()
             || may_lack_build

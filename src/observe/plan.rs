@@ -29,7 +29,7 @@ const WRAPPER: [(&str, &str); 8] = [
 
 /// Goes in front of code from the `use` line, and makes it a function of the wrapper's builtins.
 const TAKES_SCOPE: &str = "{ builtins, import, scopedImport, fetchGit, fetchMercurial, fetchTarball, \
-    fetchTree, __findFile, __filterSource, __getEnv, __getFlake, __hashFile, __path, __pathExists, \
+    fetchTree, __exec ? null, __findFile, __filterSource, __getEnv, __getFlake, __hashFile, __path, __pathExists, \
     __readDir, __readFile, __readFileType ? null, __storePath, __toFile, ... }:\n";
 
 const CPUS: [&str; 8] = [

@@ -99,6 +99,8 @@ pub enum Report {
     },
     /// Evaluation has used `currentTime`.
     Time,
+    /// Evaluation would have run a program, and has stopped instead.
+    Program,
     /// The derivation that the evaluation arrived at.
     Shell {
         path: StorePath,

@@ -293,3 +293,19 @@ fn the_debug_switch_prints_commands_and_times_but_no_token() {
         load.stderr
     );
 }
+
+#[test]
+fn a_program_that_evaluation_starts_runs_once() {
+    Project::both(|project| {
+        let option = "--option allow-unsafe-native-code-during-evaluation true";
+        project.script("../ask", r#"echo asked >>"$ROOT/asked"; echo '"secret"'"#);
+        let ask = project.root.join("ask");
+        project
+            .shell(&format!("V = builtins.exec [ {ask:?} ];"))
+            .envrc(&format!("{} {option}", project.line()));
+        let load = project.load();
+        load.wide_miss().has("V", "secret").says("builtins.exec");
+        project.load().hit();
+        assert_eq!(project.read("../asked"), "asked\n");
+    });
+}

@@ -94,6 +94,18 @@ let
       inherit name;
     } (builtins.getEnv name);
 
+  # Stands in for a builtin that runs a program. One that asks for a password must do so only once.
+  refuse = _: report { kind = "program"; } (abort "nixkeep runs no program a second time");
+  # The functions that the plugin nix-plugins adds are built on `exec`.
+  refuseAll =
+    value:
+    if builtins.isAttrs value then
+      builtins.mapAttrs (_: refuseAll) value
+    else if builtins.isFunction value then
+      refuse
+    else
+      value;
+
   memoize = import ./memoize.nix;
   imports = import ./imports.nix {
     inherit memoize text buildsFor;
@@ -132,6 +144,8 @@ let
       path = arguments: copying arguments (builtins.path arguments);
       filterSource = keep: path: copying { inherit path; } (builtins.filterSource keep path);
       nixPath = builtins.seq (getEnv "NIX_PATH") builtins.nixPath;
+      exec = refuse;
+      extraBuiltins = refuseAll builtins.extraBuiltins;
       currentTime = report { kind = "time"; } builtins.currentTime;
     }
   );
