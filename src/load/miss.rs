@@ -126,7 +126,7 @@ fn hold_back(line: &UseLine, stale: &Stale) -> Outcome {
         "does not exist"
     };
     let reason = stale.reason.first_line(&line.project);
-    log::status(format!(
+    log::error(format!(
         "cache {state} ({reason}): run `{RELOAD_COMMAND}` or `nixkeep reload`"
     ));
     Outcome::new(Verdict::HeldBack, manifest)

@@ -162,3 +162,14 @@ fn scripts_can_insist_on_a_current_shell() {
     project.shell(r#"V = "2";"#).sh("nixkeep reload").ok();
     project.load().hit().has("V", "2");
 }
+
+#[test]
+fn manual_mode_warns_however_quiet_direnv_is() {
+    let project = Project::nix();
+    project.shell("").envrc("nix_direnv_manual_reload\nuse nix");
+    let quiet = project.with("DIRENV_LOG_FORMAT", "");
+    quiet.load().no_evaluation().says("cache does not exist");
+    quiet.sh("nixkeep reload").ok();
+    project.shell(r#"V = "2";"#);
+    quiet.load().no_evaluation().says("cache is out of date");
+}
