@@ -112,6 +112,26 @@ fn ctrl_c_stops_nix() {
 }
 
 #[test]
+fn after_ctrl_c_nothing_is_printed_and_a_reload_brings_the_shell() {
+    let project = Project::nix();
+    project.shell(
+        r#"V = "1"; slow = pkgs.runCommand "slow" { } "mkdir ${toString ../started} && sleep 600; touch $out";"#,
+    );
+    let mut load = project.command("direnv");
+    load.args(["export", "json"]).process_group(0);
+    let load = load.stderr(Stdio::piped()).spawn().unwrap();
+    eventually("the build runs", || project.root.join("started").exists());
+    project.sh(&format!("kill -INT -- -{}", load.id())).ok();
+    let said = String::from_utf8(load.wait_with_output().unwrap().stderr).unwrap();
+    assert!(
+        said.contains("evaluating") && !said.contains("interrupted"),
+        "{said}"
+    );
+    project.sh("direnv reload").ok();
+    project.load().miss().has("V", "1");
+}
+
+#[test]
 fn after_a_kill_at_any_point_the_next_load_is_right_and_tidy() {
     let project = Project::flake();
     project

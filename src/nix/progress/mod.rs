@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use console::strip_ansi_codes;
 use tokio::time::timeout_at;
 
+use super::interrupt;
 use super::log::{self, Event, level};
 use crate::direnv::log as messages;
 use crate::request::Request;
@@ -159,6 +160,10 @@ impl Progress {
 
     /// Shows and logs an event. `line` is the event as Nix wrote it.
     pub fn show(&mut self, event: Event, line: &str) {
+        // After Ctrl-C the prompt is back already, and Nix only says that it was interrupted.
+        if interrupt::was_asked() {
+            return;
+        }
         if let LogStyle::Json(most) = self.style
             && !matches!(event, Event::Message { level, .. } if level > most)
         {
