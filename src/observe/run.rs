@@ -11,10 +11,10 @@ use tokio::sync::SetOnce;
 
 use super::observation::Observation;
 use super::plan::Plan;
-use super::report::Report;
+use super::report::{Access, Report};
 use crate::inputs::file_names;
 use crate::nix::log::{self, Event, Fact};
-use crate::nix::{Evaluated, Process, Step};
+use crate::nix::{Evaluated, Process, Step, StorePath};
 
 const DECOY_PREFIX: &str = "nixkeep-decoy-";
 const DECOY_MARK_LENGTH: usize = DECOY_PREFIX.len() + 8;
@@ -73,12 +73,27 @@ pub async fn run(
             }
             _ => continue,
         };
-        if known.insert(report.clone())
-            && let Some(stop) = note(report, &mut observation.borrow_mut())
-        {
+        if !known.insert(report.clone()) {
+            continue;
+        }
+        let needs_build = report.access().is_some_and(is_unbuilt);
+        if let Some(stop) = note(report, &mut observation.borrow_mut()) {
             return Ok(stop);
         }
+        // Both evaluations would take the build's lock, and the loser would sleep for seconds.
+        // The wrapper stands still while its log is not read.
+        if needs_build {
+            real.wait().await;
+        }
     }
+}
+
+/// Whether the path is in the output of a build that has not ended. A running build has a lock file.
+fn is_unbuilt(access: &Access) -> bool {
+    let is_built = |output: StorePath| {
+        output.exists() && !Path::new(&format!("{}.lock", output.as_str())).exists()
+    };
+    !access.builds.is_empty() && !StorePath::holding(access.path.as_ref()).is_some_and(is_built)
 }
 
 fn report_in(event: &Event, token: &str) -> Option<Report> {

@@ -309,3 +309,20 @@ fn a_program_that_evaluation_starts_runs_once() {
         assert_eq!(project.read("../asked"), "asked\n");
     });
 }
+
+#[test]
+fn only_the_real_evaluation_goes_for_an_imported_build() {
+    Project::both(|project| {
+        let attrs =
+            r#"V = import (pkgs.runCommand "imported" { } "sleep 0.5; cp ${./v.nix} $out");"#;
+        project.write("v.nix", r#""1""#).shell(attrs).load().miss();
+        around_observation(
+            &project,
+            r#"set -o pipefail; { real "$@" 2>&1 >/dev/null | tee "$ROOT/log"; } >&2; exit"#,
+        );
+        let before = project.observed_evaluations();
+        project.write("v.nix", r#""2""#).load().miss().has("V", "2");
+        assert_eq!(project.observed_evaluations(), before + 1);
+        assert!(!project.read("../log").contains("waiting for lock"));
+    });
+}

@@ -23,14 +23,21 @@ let
     in
     filter (name: context.${name} ? outputs) (attrNames context);
 
+  # Prints 1.5 MB, more than any pipe holds, once for each list of builds. Nix cannot go on before nixkeep has
+  # read it, which lets nixkeep hold this evaluation back while the real one builds.
+  pauseFor = memoize (_: builtins.trace padding null);
+  padding = builtins.foldl' (half: _: half + half) "..." (builtins.genList (_: null) 19);
+
   # Reports come before the read, so that one which fails is reported too.
   reportPath =
-    kind: path:
-    report {
-      inherit kind;
-      path = text path;
+    kind: path: result:
+    let
       builds = buildsFor path;
-    };
+    in
+    report {
+      inherit kind builds;
+      path = text path;
+    } (if builds == [ ] then result else builtins.seq (pauseFor (text builds)) result);
 
   reporting =
     kind: builtin: path:
