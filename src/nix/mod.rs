@@ -1,6 +1,6 @@
 //! Everything that starts Nix, reads its formats or knows its versions.
 
-mod binary_cache;
+pub mod binary_cache;
 mod command;
 mod derivation;
 mod environment;
