@@ -3,8 +3,8 @@
 use std::fs;
 
 use super::lock::Lock;
-use super::registry;
 use super::slot::{Slot, names};
+use super::{placement, registry, reload_script};
 use crate::util::{BestEffort, files};
 
 impl Slot {
@@ -62,7 +62,9 @@ impl Slot {
         if entries.all(|entry| entry.file_name() == ".gitignore") {
             fs::remove_file(self.cache().join(".gitignore"))?;
             fs::remove_dir(self.cache())?;
-            self.remove_reload_script()?;
+            if placement::find_stand_in(self.layout()).is_none() {
+                reload_script::remove(self.layout())?;
+            }
         }
         Ok(())
     }

@@ -4,10 +4,15 @@ use std::fs;
 
 use serde::{Deserialize, Serialize};
 
+use super::circumstances;
 use super::sealed::Opened;
 use super::slot::{Slot, names};
 use crate::inputs::{EntryFiles, Inputs};
-use crate::util::{BestEffort, Time, files};
+use crate::util::{BestEffort, Digest, Time, files};
+
+/// The private file that lists who has met the failure: a hash to a line, the latest first.
+const CALLERS: &str = "callers-v1";
+const MAX_CALLERS: usize = 32;
 
 #[derive(Serialize, Deserialize)]
 pub struct Failure {
@@ -30,16 +35,41 @@ impl Slot {
         }
     }
 
-    /// Losing it costs only a retry.
+    /// Losing it costs only a retry. Its problems must have been recorded.
     pub fn record_failure(&self, failure: &Failure) {
+        let mut callers = self.failed_callers();
+        callers.insert(0, self.caller(failure));
+        callers.truncate(MAX_CALLERS);
+        let result = self.write_private_file(CALLERS, callers.join("\n").as_bytes());
+        result.best_effort("record who has failed");
         let result = self.write(&self.dir.join(names::FAILURE), failure, None);
         result.best_effort("record the failure");
+    }
+
+    /// Whether a caller in the same circumstances as this one has met `failure`.
+    pub fn would_fail_alike(&self, failure: &Failure) -> bool {
+        self.failed_callers().contains(&self.caller(failure))
+    }
+
+    fn caller(&self, failure: &Failure) -> String {
+        let circumstances = circumstances::digest(&self.problems());
+        let parts = [circumstances, failure.inputs.digest()];
+        Digest::of(parts.map(|part| part.to_string())).to_string()
+    }
+
+    fn failed_callers(&self) -> Vec<String> {
+        let files = self.private_files(CALLERS).flat_map(fs::read_to_string);
+        let texts: Vec<String> = files.collect();
+        let lines = texts.iter().flat_map(|text| text.lines());
+        lines.map(String::from).collect()
     }
 
     pub fn clear_failure(&self) {
         let file = self.dir.join(names::FAILURE);
         if file.symlink_metadata().is_ok() {
-            fs::remove_file(file).best_effort("clear the last failure");
+            for file in self.private_files(CALLERS).chain([file]) {
+                fs::remove_file(file).best_effort("clear the last failure");
+            }
         }
     }
 

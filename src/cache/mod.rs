@@ -6,13 +6,15 @@
 //!     gen-TIME/root, root-1, …           its GC roots, which all lead to files
 //!     stamp                              open shells watch its mtime
 //!     failure-v1.json, job-v1.json       the last failure; the background evaluation
-//!     lock, start.lock, tmp-*
+//!     lock, start.lock, trial.lock, tmp-*
 //! LAYOUT/bin/nix-direnv-reload           for Makefiles and editors
+//! STATE/nixkeep/layouts/HASH/            stands in for a layout that cannot hold a cache
 //! STATE/nixkeep/projects/SLOT.json       where the slots are
 //! STATE/nixkeep/logs/SLOT.log
 //! STATE/nixkeep/locks/KEY                held by the checkout that is evaluating for its family
 //! ```
 
+mod circumstances;
 mod cleanup;
 mod failure;
 mod family_lock;
@@ -21,8 +23,9 @@ mod generation_dir;
 mod job;
 mod lock;
 mod manifest;
+pub mod placement;
 pub mod registry;
-mod reload_script;
+pub mod reload_script;
 mod scratch;
 mod sealed;
 mod slot;

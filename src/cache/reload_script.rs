@@ -1,51 +1,49 @@
 //! `LAYOUT/bin/nix-direnv-reload`. That folder never goes on PATH, since a clone can bring anything in it.
 
 use std::fs;
-use std::path::PathBuf;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 
 use anyhow::Result;
 
-use super::slot::Slot;
 use crate::util::files;
 
 pub const RELOAD_COMMAND: &str = "nix-direnv-reload";
+const MODE: u32 = 0o755;
 const IGNORE_OWN_FILES: &[u8] = b"/.gitignore\n/nix-direnv-reload\n";
 
-impl Slot {
-    fn bin(&self) -> PathBuf {
-        self.layout().join("bin")
+/// Makes `text` the script in `layout`, in place of whatever has its name.
+pub fn provide(layout: &Path, text: &[u8]) -> Result<()> {
+    let bin = layout.join("bin");
+    let script = bin.join(RELOAD_COMMAND);
+    let is_own_file = files::is_real_dir(&bin) && !script.is_symlink();
+    if is_own_file && files::read(&script, 1 << 16).is_ok_and(|old| old == text) {
+        // Writing it again would not help where it cannot run, as on a noexec mount.
+        if !files::is_program(&script) {
+            fs::set_permissions(&script, fs::Permissions::from_mode(MODE))?;
+        }
+        return Ok(());
     }
+    files::create_own_dir(&bin)?;
+    if files::is_real_dir(&script) {
+        fs::remove_dir_all(&script)?;
+    }
+    files::replace_durably(&script, text, MODE)?;
+    let ignore = bin.join(".gitignore");
+    if ignore.symlink_metadata().is_err() {
+        fs::write(ignore, IGNORE_OWN_FILES)?;
+    }
+    Ok(())
+}
 
-    /// Makes `text` the script, in place of whatever has its name.
-    pub fn provide_reload_script(&self, text: &[u8]) -> Result<()> {
-        let bin = self.bin();
-        let script = bin.join(RELOAD_COMMAND);
-        let is_own_file =
-            files::is_real_dir(&bin) && !script.is_symlink() && files::is_program(&script);
-        if is_own_file && files::read(&script, 1 << 16).is_ok_and(|old| old == text) {
-            return Ok(());
-        }
-        files::create_own_dir(&bin)?;
-        if files::is_real_dir(&script) {
-            fs::remove_dir_all(&script)?;
-        }
-        files::replace_durably(&script, text, 0o755)?;
-        let ignore = bin.join(".gitignore");
-        if ignore.symlink_metadata().is_err() {
-            fs::write(ignore, IGNORE_OWN_FILES)?;
-        }
-        Ok(())
+/// Leaves the folder if other programs have put files in it.
+pub(super) fn remove(layout: &Path) -> std::io::Result<()> {
+    let bin = layout.join("bin");
+    let ignore = bin.join(".gitignore");
+    if files::is_real_dir(&bin) && files::read(&ignore, 64)? == IGNORE_OWN_FILES {
+        fs::remove_file(bin.join(RELOAD_COMMAND))?;
+        fs::remove_file(ignore)?;
+        fs::remove_dir(bin)?;
     }
-
-    /// Leaves the folder if other programs have put files in it.
-    pub(super) fn remove_reload_script(&self) -> std::io::Result<()> {
-        let bin = self.bin();
-        let ignore = bin.join(".gitignore");
-        if files::is_real_dir(&bin) && files::read(&ignore, 64)? == IGNORE_OWN_FILES {
-            fs::remove_file(bin.join(RELOAD_COMMAND))?;
-            fs::remove_file(ignore)?;
-            fs::remove_dir(bin)?;
-        }
-        Ok(())
-    }
+    Ok(())
 }

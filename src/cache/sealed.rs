@@ -49,6 +49,11 @@ fn place_key(cache: &Path) -> Option<Vec<u8>> {
     Some([meta.ino().to_le_bytes(), birth.to_le_bytes()].concat())
 }
 
+/// Whether every user can tell the files that were written in the folder `cache` from copies.
+pub fn has_identity(cache: &Path) -> bool {
+    place_key(cache).is_some()
+}
+
 fn user_keys() -> impl Iterator<Item = Vec<u8>> {
     user::state_paths(KEY_FILE)
         .filter_map(|file| files::read(&file, 32).ok())

@@ -14,7 +14,7 @@ use super::sealed::{self, Opened};
 use crate::user;
 use crate::util::{self, BestEffort, Digest, SECOND, Time, files, paths};
 
-const CACHE_FOLDER: &str = "nixkeep";
+pub(super) const CACHE_FOLDER: &str = "nixkeep";
 const IGNORE_ALL: &[u8] = b"*\n";
 
 /// The names of a slot's own files.
@@ -25,7 +25,8 @@ pub(super) mod names {
     pub const JOB: &str = "job-v1.json";
     pub const NEW_JOB: &str = "job.new";
     pub const JOB_LOCK: &str = "start.lock";
-    pub const ALL: [&str; 6] = [STAMP, FAILURE, JOB, NEW_JOB, JOB_LOCK, LOCK];
+    pub const TRIAL_LOCK: &str = "trial.lock";
+    pub const ALL: [&str; 7] = [STAMP, FAILURE, JOB, NEW_JOB, JOB_LOCK, TRIAL_LOCK, LOCK];
 }
 
 #[derive(Clone, PartialEq)]

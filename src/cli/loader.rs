@@ -6,7 +6,7 @@ use crate::direnv::LoadedProject;
 use crate::load::{LOADER_VARIABLES, SET_ASIDE};
 
 /// Must be called before there is a second thread.
-fn set(name: &str, value: Option<OsString>) {
+pub fn set(name: &str, value: Option<OsString>) {
     // SAFETY: no other thread is running that could read the environment.
     unsafe {
         match value.filter(|value| !value.is_empty()) {

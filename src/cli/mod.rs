@@ -41,7 +41,7 @@ pub fn main() -> ExitCode {
     // Before clap, which a load has no need of.
     let result = match args.as_slice() {
         [_, hook, rest @ ..] if hook == "hook" => return hook::run(rest),
-        // The first release has put links of this name on PATH.
+        // Where no script can run, and from the first release, a link of this name is on PATH.
         [name, ..] if Path::new(name).ends_with(cache::RELOAD_COMMAND) => reload::run_for_loaded(),
         _ => {
             let command = parse(&args);

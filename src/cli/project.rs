@@ -28,9 +28,9 @@ pub fn inspect() -> Result<Vec<Summary>> {
     collect_reports(command, &dir)
 }
 
-/// Evaluates every request of the project in `dir`. `fallback` is the direnv to run if there is none on PATH.
-pub fn reload(dir: &Path, fallback: Option<&Path>) -> Result<Vec<Summary>> {
-    let mut command = direnv::command::load_or_else_with(dir, fallback)?;
+/// Evaluates every request of the project in `dir`.
+pub fn reload(dir: &Path) -> Result<Vec<Summary>> {
+    let mut command = direnv::command::load(dir)?;
     command.env("_NIXKEEP_FORCE", util::now().to_string());
     command.stderr(Stdio::inherit());
     collect_reports(command, dir)

@@ -4,14 +4,14 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use super::{loader, project};
 use crate::load::{State, Summary};
 use crate::{direnv, user};
 
 pub fn run() -> Result<ExitCode> {
-    reload(&project::find()?, None)
+    reload(&project::find()?)
 }
 
 /// `nix-direnv-reload` belongs to the project that put it on PATH, wherever it is called from.
@@ -19,22 +19,24 @@ pub fn run_for_loaded() -> Result<ExitCode> {
     loader::undo_projects();
     let envrc = user::path_variable("DIRENV_FILE").filter(|file| file.is_file());
     match envrc.as_deref().and_then(Path::parent) {
-        Some(dir) => reload(dir, None),
+        Some(dir) => reload(dir),
         None => run(),
     }
 }
 
-/// `nixkeep hook reload-in PROJECT DIRENV`, which the script in a project's layout calls.
+/// `nixkeep hook reload-in PROJECT`, which the script in a project's layout calls.
 pub fn run_for_layout(args: &[OsString]) -> Result<ExitCode> {
-    let [project, direnv, ..] = args else {
-        bail!("expected a project and a direnv");
-    };
+    let project = args.first().context("expected a project")?;
+    // The script of an earlier release names direnv in an argument.
+    if let Some(direnv) = args.get(1).filter(|it| Path::new(it).ends_with("direnv")) {
+        loader::set(direnv::command::FALLBACK_VARIABLE, Some(direnv.clone()));
+    }
     loader::undo_projects();
     let project = Path::new(project);
     let envrc = direnv::find_envrc(project);
     let dir = envrc.as_deref().and_then(Path::parent);
     match dir {
-        Some(dir) if project.is_dir() => reload(dir, Some(Path::new(direnv))),
+        Some(dir) if project.is_dir() => reload(dir),
         _ => bail!(
             "{} is no longer a project: if it has moved, run `nixkeep reload` in it once",
             project.display()
@@ -42,9 +44,8 @@ pub fn run_for_layout(args: &[OsString]) -> Result<ExitCode> {
     }
 }
 
-/// `fallback` is the direnv to run if there is none on PATH.
-fn reload(dir: &Path, fallback: Option<&Path>) -> Result<ExitCode> {
-    let summaries = project::reload(dir, fallback)?;
+fn reload(dir: &Path) -> Result<ExitCode> {
+    let summaries = project::reload(dir)?;
     let has_failed = |summary: &Summary| summary.state == State::Failed || summary.is_unstored;
     if summaries.iter().any(has_failed) {
         return Ok(ExitCode::FAILURE);

@@ -6,15 +6,14 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 
-use crate::util::{self, files};
+use crate::util;
+
+/// Names the direnv that has loaded the project, for when there is none on PATH.
+pub const FALLBACK_VARIABLE: &str = "_NIXKEEP_DIRENV";
 
 fn direnv() -> Result<Command> {
-    direnv_or_else(None)
-}
-
-fn direnv_or_else(fallback: Option<&Path>) -> Result<Command> {
-    let fallback = fallback.filter(|path| files::is_program(path));
-    let program = util::find_program("direnv").or(fallback.map(Path::to_owned));
+    let fallback = || util::find_program(&util::variable(FALLBACK_VARIABLE)?);
+    let program = util::find_program("direnv").or_else(fallback);
     program
         .map(Command::new)
         .context("cannot find direnv: install it (https://direnv.net) and put it on PATH")
@@ -30,12 +29,7 @@ pub fn version() -> Result<String> {
 
 /// A command that runs the `.envrc` in `dir`, and then nothing.
 pub fn load(dir: &Path) -> Result<Command> {
-    load_or_else_with(dir, None)
-}
-
-/// Like `load`, but runs the direnv at `fallback` if there is none on PATH.
-pub fn load_or_else_with(dir: &Path, fallback: Option<&Path>) -> Result<Command> {
-    let mut command = direnv_or_else(fallback)?;
+    let mut command = direnv()?;
     command
         .arg("exec")
         .arg(dir)

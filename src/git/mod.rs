@@ -9,3 +9,4 @@ mod reftable;
 
 pub use checkout::Checkout;
 pub use index::Index;
+pub use origin::WorkTree;

@@ -1,30 +1,64 @@
 //! Which repository a checkout is a clone of.
 
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use super::checkout::Checkout;
+use super::refs;
 use crate::util::{files, paths};
 
 /// Local clones may have each other as their origin.
 const MAX_CLONES_IN_A_ROW: usize = 8;
 
-impl Checkout {
-    /// A name that is the same for all clones and worktrees of one repository: the URL that they all
-    /// came from, or else the folder of the first of them.
-    pub fn repository_name(&self) -> String {
-        let mut git_dir = paths::physical(&self.common_dir);
-        for _ in 0..MAX_CLONES_IN_A_ROW {
-            let config = files::read(&git_dir.join("config"), 1 << 20).unwrap_or_default();
-            let Some(url) = origin_in(&String::from_utf8_lossy(&config)) else {
-                break;
-            };
-            match local_git_dir(&url, &git_dir) {
-                Some(origin) => git_dir = origin,
-                None => return without_scheme(&url),
-            }
-        }
-        git_dir.to_string_lossy().into()
+/// A git checkout or a jj workspace.
+pub struct WorkTree {
+    pub root: PathBuf,
+    /// The same for all clones, worktrees and workspaces of one repository.
+    pub repository: String,
+}
+
+impl WorkTree {
+    /// The nearest one that holds `dir`.
+    pub fn around(dir: &Path) -> Option<Self> {
+        dir.ancestors().find_map(|root| {
+            let git_dir = Checkout::at(root).map(|checkout| checkout.common_dir);
+            let git_dir = git_dir.or_else(|| git_dir_behind_jj(root))?;
+            Some(Self {
+                root: root.into(),
+                repository: repository_name(&git_dir),
+            })
+        })
     }
+}
+
+/// The git repository in which the jj workspace at `root` keeps its commits.
+fn git_dir_behind_jj(root: &Path) -> Option<PathBuf> {
+    // Such a file holds a path, which may be relative to the file's folder.
+    let follow = |file: &Path| {
+        let target = OsString::from_vec(refs::first_line(file)?);
+        Some(file.parent()?.join(target))
+    };
+    // In every workspace but the first, this is a file that names the first one's folder.
+    let repo = root.join(".jj/repo");
+    let repo = follow(&repo).unwrap_or(repo).canonicalize().ok()?;
+    Some(follow(&repo.join("store/git_target")).unwrap_or(repo))
+}
+
+/// The URL that all clones of a repository came from, or else the folder of the first of them.
+fn repository_name(git_dir: &Path) -> String {
+    let mut git_dir = paths::physical(git_dir);
+    for _ in 0..MAX_CLONES_IN_A_ROW {
+        let config = files::read(&git_dir.join("config"), 1 << 20).unwrap_or_default();
+        let Some(url) = origin_in(&String::from_utf8_lossy(&config)) else {
+            break;
+        };
+        match local_git_dir(&url, &git_dir) {
+            Some(origin) => git_dir = origin,
+            None => return without_scheme(&url),
+        }
+    }
+    git_dir.to_string_lossy().into()
 }
 
 /// The URL of the remote `origin` in git's configuration, or else of the first remote.

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use shell_quote::Sh;
 
-use crate::cache::{RELOAD_COMMAND, Slot};
+use crate::cache::{RELOAD_COMMAND, reload_script};
 use crate::shell::Script;
-use crate::util::{self, BestEffort, Digest, files, process};
+use crate::util::{BestEffort, Digest, files, process};
 use crate::{direnv, user};
 
 /// The dynamic loader's variables that a dev shell may set.
@@ -20,13 +20,19 @@ const MACOS_LOADER_VARIABLES: [&str; 2] = ["DYLD_LIBRARY_PATH", "DYLD_INSERT_LIB
 /// With this in front of its name, the scripts pass on the value of such a variable.
 pub const SET_ASIDE: &str = "_NIXKEEP_";
 
-/// A script that runs `nixkeep WORDS… "$@"`.
+/// A script that runs `nixkeep WORDS… "$@"`, and tells it where direnv is.
 fn starter(binary: &Path, words: &[&OsStr]) -> Vec<u8> {
     let mut text = String::from("#!/bin/sh\n# Written by nixkeep.\n");
     for name in LOADER_VARIABLES {
         text += &format!("export {SET_ASIDE}{name}=\"${{{name}:-}}\"; unset {name}\n");
     }
-    let mut text = Vec::from(text + "exec");
+    let mut text = Vec::from(text);
+    if let Some(direnv) = &direnv::shim().direnv {
+        text.extend(format!("export {}=", direnv::command::FALLBACK_VARIABLE).bytes());
+        Sh::quote_into_vec(direnv.as_os_str().as_bytes(), &mut text);
+        text.push(b'\n');
+    }
+    text.extend(b"exec");
     for word in [binary.as_os_str()].iter().chain(words) {
         text.push(b' ');
         Sh::quote_into_vec(word.as_bytes(), &mut text);
@@ -70,11 +76,15 @@ fn folder() -> Result<PathBuf> {
     let dir = match user::state_paths(&name).find(is_ready) {
         Some(dir) => dir,
         None => {
-            let dir = user::writable_state_dir(&name)?;
-            for (name, text) in &scripts {
-                files::replace_durably(&dir.join(name), text, 0o700)?;
-            }
-            dir
+            let write = |dir: &Path| {
+                for (name, text) in &scripts {
+                    files::replace_durably(&dir.join(name), text, 0o700)
+                        .best_effort("write a script");
+                }
+                is_ready(&dir.into())
+            };
+            // The user's home may be mounted noexec, and so may the folder that stands in for it.
+            user::state_dir_that(&name, write).or_else(|_| link(&name, &binary))?
         }
     };
     ensure!(
@@ -84,21 +94,20 @@ fn folder() -> Result<PathBuf> {
     Ok(dir)
 }
 
+/// Makes the commands links to the binary, which run even where no script can. Returns their folder.
+fn link(folder: &str, binary: &Path) -> Result<PathBuf> {
+    let dir = user::writable_state_dir(folder)?;
+    for name in ["nixkeep", RELOAD_COMMAND] {
+        files::remove(&dir.join(name)).best_effort("remove a script");
+        std::os::unix::fs::symlink(binary, dir.join(name))?;
+    }
+    Ok(dir)
+}
+
 /// Makefiles and editors call `LAYOUT/bin/nix-direnv-reload` by its path, from anywhere and with any PATH.
-pub fn put_in_layout(slot: &Slot, project: &Path) -> Result<()> {
-    let on_path = || util::find_program("direnv");
-    let direnv = direnv::shim()
-        .direnv
-        .clone()
-        .or_else(on_path)
-        .unwrap_or_default();
-    let words = [
-        "hook".as_ref(),
-        "reload-in".as_ref(),
-        project.as_os_str(),
-        direnv.as_os_str(),
-    ];
-    slot.provide_reload_script(&starter(&process::nixkeep_binary()?, &words))
+pub fn put_in_layout(layout: &Path, project: &Path) -> Result<()> {
+    let words = ["hook".as_ref(), "reload-in".as_ref(), project.as_os_str()];
+    reload_script::provide(layout, &starter(&process::nixkeep_binary()?, &words))
 }
 
 /// Gives the shim the code that puts the dynamic loader's variables back as they are now. What a dev shell

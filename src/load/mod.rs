@@ -12,9 +12,9 @@ mod detach;
 mod freshness;
 mod locks;
 mod miss;
-mod old_slot;
 mod options;
 mod outcome;
+mod relocate;
 mod render;
 mod renew;
 mod shells;
@@ -49,19 +49,19 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     let options = Options::for_prompt();
     let watches = Watches::current();
     let mut line = UseLine::new(words, watches.as_ref())?;
-    old_slot::take_over(&mut line);
+    relocate::from_old_slot(&mut line, !direnv::shim().is_inspection);
     // Read before the lookup, so that a generation committed in between still wakes this shell.
     let stamp = line.slot.stamp();
 
     let mut outcome = if direnv::shim().is_inspection {
         summary::inspect(&line)
     } else {
-        let provided = commands::put_in_layout(&line.slot, &line.project.dir);
+        let provided = commands::put_in_layout(&line.layout, &line.project.dir);
         provided.best_effort("provide nix-direnv-reload");
         if options.forced_since.is_some() {
             shells::reach_interrupted_shells(watches.as_ref());
         }
-        find_shell(&line, &options)?
+        find_shell(&mut line, &options)?
     };
     outcome.watched.stamp = outcome.watched.stamp.or(stamp);
 
@@ -86,12 +86,13 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     Ok(script)
 }
 
-fn find_shell(line: &UseLine, options: &Options) -> Result<Outcome> {
+fn find_shell(line: &mut UseLine, options: &Options) -> Result<Outcome> {
     let lookup = timed("the lookup", || {
         freshness::look_up(line, options.forced_since, 1)
     });
     let outcome = match lookup {
         Lookup::Fresh(fresh) => freshness::hit(line, *fresh),
+        Lookup::Stale(_) if relocate::from_unfit_layout(line) => return find_shell(line, options),
         Lookup::Stale(stale) => miss::handle(line, options, *stale)?,
     };
     summary::send(line, &outcome);

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::cache::{Slot, registry};
+use crate::cache::{Manifest, Slot, placement, registry};
 use crate::direnv::{self, watches::Watches};
-use crate::git::Checkout;
+use crate::git::WorkTree;
 use crate::inputs::{Declared, EntryFiles, Reader};
 use crate::request::{self, Project, Request};
 use crate::user;
@@ -18,9 +18,14 @@ pub struct UseLine {
     /// What follows `use`.
     pub words: Vec<OsString>,
     pub request: Request,
+    /// The same however the request names its flake's work tree.
     pub id: Digest,
+    /// Names the slot. Manifests and records from before format 3 have this as their id.
+    pub spelled_id: Digest,
     pub project: Project,
     pub declared: Declared,
+    /// Where people look for the project's generated files. The slot may be in a stand-in for it.
+    pub layout: PathBuf,
     pub slot: Slot,
     /// A hash of the project's path, if the shell can depend on that.
     pub folder: Option<Digest>,
@@ -41,10 +46,12 @@ impl UseLine {
         let layout = dir.join(shim.layout.as_deref().unwrap_or(Path::new(".direnv")));
         let mut layout = resolver.resolve(&layout).path;
         if user::is_in_foreign_home(&layout) {
-            layout = user::writable_state_dir(&format!("layouts/{}", Digest::of_path(&layout)))?;
+            layout = placement::create_stand_in(&layout)?;
         }
-        let id = request.id(&dir);
-        let slot = Slot::new(&layout, &dir, request.kind(), id);
+        let spelled_id = request.id_as_spelled(&dir);
+        let stand_in = placement::find_stand_in(&layout);
+        let home = stand_in.as_ref().unwrap_or(&layout);
+        let slot = Slot::new(home, &dir, request.kind(), spelled_id);
 
         let mut watched: Vec<PathBuf> = match watches {
             Some(watches) => watches.named().collect(),
@@ -56,11 +63,18 @@ impl UseLine {
             words: words.into(),
             declared: Declared::new(&request, &project, watched),
             folder: folder_hash(&request, &project),
+            id: request.id(&dir),
+            spelled_id,
             request,
-            id,
             project,
+            layout,
             slot,
         })
+    }
+
+    /// Whether `manifest` was made for this request.
+    pub fn is_request_of(&self, manifest: &Manifest) -> bool {
+        manifest.request == self.id || manifest.request == self.spelled_id
     }
 
     pub fn reader(&self) -> Reader<'_> {
@@ -84,19 +98,14 @@ impl UseLine {
 
     /// A hash that this request has in every checkout of a repository, if they can share generations.
     pub fn family(&self) -> Option<Digest> {
-        self.family_in(&self.project.dir)
-    }
-
-    /// The family that this request would be of, if the `.envrc` in `dir` made it.
-    pub fn family_in(&self, dir: &Path) -> Option<Digest> {
         if self.folder.is_some() {
             return None;
         }
-        let way_to_flake = paths::relative(&self.project.dir, &self.project.flake.as_ref()?.dir);
-        let checkout = Checkout::around(&paths::normalize(&dir.join(way_to_flake)))?;
-        let place = paths::relative(&checkout.root, dir);
+        let flake = &self.project.flake.as_ref()?.dir;
+        let work_tree = WorkTree::around(flake)?;
+        let place = paths::relative(&work_tree.root, flake);
         let parts = [
-            checkout.repository_name(),
+            work_tree.repository,
             place.to_string_lossy().into(),
             self.id.to_string(),
         ];

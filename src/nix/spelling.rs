@@ -3,14 +3,8 @@
 use std::path::Path;
 
 use super::command::Nix;
-use crate::request::{self, FlakeRef, LocalFlake, Project};
+use crate::request::{self, FlakeRef, LocalFlake, Project, bare_path};
 use crate::util::paths;
-
-/// The way from `here` to `folder`, as a bare path.
-fn bare_path(here: &Path, folder: &Path) -> String {
-    let path = Path::new(".").join(paths::relative(here, folder));
-    path.to_string_lossy().trim_end_matches('/').to_owned()
-}
 
 impl Nix {
     /// The request's reference, for `nix print-dev-env`.

@@ -15,7 +15,7 @@ use anyhow::{Result, anyhow, bail};
 pub use flags::{Flag, Role};
 pub use parsed::{Request, Target};
 pub use project::{Project, is_url};
-pub use reference::{FlakeRef, LocalFlake, encode as encode_for_url};
+pub use reference::{FlakeRef, LocalFlake, bare_path, encode as encode_for_url};
 
 /// `words` follow `use`: the kind, then its arguments.
 pub fn parse(words: &[OsString]) -> Result<Request> {

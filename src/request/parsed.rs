@@ -6,7 +6,7 @@ use percent_encoding::percent_decode_str;
 
 use super::flag_files;
 use super::flags::{Flag, Role};
-use super::reference::FlakeRef;
+use super::reference::{FlakeRef, LocalFlake};
 use crate::util::Digest;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -35,10 +35,49 @@ impl Request {
         matches!(self.target, Target::Flake(_))
     }
 
-    /// A hash that two `use` lines share if they mean the same. `dir` is the folder of the `.envrc`.
+    /// A hash that two requests share if they mean the same. `dir` is the folder of the `.envrc`.
+    ///
+    /// For the project's own flake it is the same in every checkout, and from every folder.
+    pub fn id(&self, dir: &Path) -> Digest {
+        let is_own = |it: LocalFlake| dir.starts_with(&it.root) || it.root.starts_with(dir);
+        if self.work_tree_flake(dir).is_some_and(is_own) {
+            self.placeless_id(dir)
+        } else {
+            self.id_as_spelled(dir)
+        }
+    }
+
+    /// The request's flake, if Nix reads it from a work tree on this machine.
+    pub fn work_tree_flake(&self, dir: &Path) -> Option<LocalFlake> {
+        let Target::Flake(reference) = &self.target else {
+            return None;
+        };
+        reference.locate(dir).filter(|flake| flake.pin.is_none())
+    }
+
+    /// A hash that leaves out where the flake's work tree is. Which flake it is, the inputs say.
+    pub(super) fn placeless_id(&self, dir: &Path) -> Digest {
+        let (Target::Flake(reference), Some(flake)) = (&self.target, self.work_tree_flake(dir))
+        else {
+            return self.id_as_spelled(dir);
+        };
+        let mut placeless = self.clone();
+        placeless.target = Target::Flake(reference.at("."));
+        for flag in &mut placeless.flags {
+            if flag.name.starts_with("--override")
+                && let Some(value) = flag.values.last_mut()
+                && let Some(text) = FlakeRef::parse(value).text_within(&flake.root, dir)
+            {
+                *value = text;
+            }
+        }
+        placeless.id_as_spelled(dir)
+    }
+
+    /// Like `id`, but with the references as they are written. It tells a project's requests apart.
     ///
     /// It leaves out the flags that cannot change the shell, and the names of the files that flags name.
-    pub fn id(&self, dir: &Path) -> Digest {
+    pub fn id_as_spelled(&self, dir: &Path) -> Digest {
         let mut flags = vec![];
         for flag in &self.flags {
             if matches!(flag.role(), Role::Display | Role::Transport) {

@@ -47,6 +47,12 @@ pub fn encode(path: &Path) -> String {
     percent_encode(path.as_os_str().as_bytes(), ESCAPED_IN_URL).to_string()
 }
 
+/// The way from `here` to `folder`, as a bare path.
+pub fn bare_path(here: &Path, folder: &Path) -> String {
+    let path = Path::new(".").join(paths::relative(here, folder));
+    path.to_string_lossy().trim_end_matches('/').to_owned()
+}
+
 /// The path in what follows a URL's scheme.
 pub fn url_path(after_scheme: &str, dir: &Path) -> PathBuf {
     let text = after_scheme.strip_prefix("//").unwrap_or(after_scheme);
@@ -98,6 +104,32 @@ impl FlakeRef {
     pub fn remove_parameter(&mut self, name: &str) {
         let start = format!("{name}=");
         self.query.retain(|pair| !pair.starts_with(&start));
+    }
+
+    /// The same local reference, with the relative path `folder` in place of the one that it names.
+    pub fn at(&self, folder: &str) -> Self {
+        let mut moved = self.clone();
+        moved.location = if self.location.starts_with("path:") {
+            format!("path:{folder}")
+        } else {
+            folder.into()
+        };
+        moved
+    }
+
+    /// The reference as it would be written in `root`, if it names a folder in there.
+    pub fn text_within(&self, root: &Path, here: &Path) -> Option<String> {
+        let flake = self.locate(here)?;
+        let (scheme, folder) = match self.location.split_once(':') {
+            Some((scheme, _)) if !self.is_path() => (format!("{scheme}:"), flake.root),
+            _ => (String::new(), physical(&here.join(&self.location))),
+        };
+        if !folder.starts_with(root) || !folder.is_dir() {
+            return None;
+        }
+        let mut within = self.clone();
+        within.location = scheme + &bare_path(root, &folder);
+        Some(within.text())
     }
 
     /// Whether a hash fixes what the reference stands for.

@@ -93,9 +93,15 @@ pub fn state_paths(name: &str) -> impl Iterator<Item = PathBuf> + use<> {
 
 /// The folder `name` in nixkeep's state, created if need be, writable, and closed to other users.
 pub fn writable_state_dir(name: &str) -> Result<PathBuf> {
+    state_dir_that(name, |_| true)
+}
+
+/// Like `writable_state_dir`, but the folder must also be fit for what it is to hold.
+pub fn state_dir_that(name: &str, is_fit: impl Fn(&Path) -> bool) -> Result<PathBuf> {
     let mut builder = DirBuilder::new();
     builder.recursive(true).mode(0o700);
-    let make_usable = |dir: &PathBuf| builder.create(dir).is_ok() && files::is_writable(dir);
+    let make_usable =
+        |dir: &PathBuf| builder.create(dir).is_ok() && files::is_writable(dir) && is_fit(dir);
     if let Some(dir) = state_paths(name).find(make_usable) {
         return Ok(dir);
     }

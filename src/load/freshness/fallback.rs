@@ -14,7 +14,7 @@ pub fn last_good(line: &UseLine) -> Option<Generation> {
         .filter_map(GenerationDir::open)
     {
         let manifest = &generation.manifest;
-        if generation.is_copy || manifest.request != line.id || !manifest.environment.exists() {
+        if generation.is_copy || !line.is_request_of(manifest) || !manifest.environment.exists() {
             continue;
         }
         if manifest.folder == line.folder {
@@ -34,7 +34,7 @@ pub fn use_last_good(line: &UseLine) -> Option<Manifest> {
     Some(generation.manifest)
 }
 
-/// The last failure, if trying again would be of no use.
+/// The last failure, if trying again would be of no use to this caller.
 pub fn standing_failure(line: &UseLine) -> Option<Failure> {
     let mut failure = line.slot.failure().filter(|failure| failure.settled)?;
     lookup::check_inputs(line, &mut failure.inputs, &mut line.reader(), 1).ok()?;
@@ -43,5 +43,5 @@ pub fn standing_failure(line: &UseLine) -> Option<Failure> {
     if touched.is_some() && failure.shown {
         return None;
     }
-    Some(failure)
+    line.slot.would_fail_alike(&failure).then_some(failure)
 }

@@ -54,7 +54,7 @@ pub fn judge(
     if manifest.tracking == Tracking::Guessed {
         return Err(Reason::OldFormat);
     }
-    if manifest.request != line.id {
+    if !line.is_request_of(manifest) {
         return Err(Reason::Unreadable);
     }
     if manifest.folder != line.folder {

@@ -1,17 +1,19 @@
 //! Takes over a generation that another checkout of the same repository has for the same inputs.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::prune::{self, Trust};
-use crate::cache::{Generation, Lock, Manifest, registry};
-use crate::inputs::EntryFiles;
+use crate::cache::{Generation, Lock, Manifest, Slot, registry};
+use crate::git::WorkTree;
+use crate::inputs::{Answered, EntryFiles, Input, Inputs, Reader, Tracking};
 use crate::load::freshness;
 use crate::load::outcome::{Outcome, Verdict};
 use crate::load::use_line::UseLine;
 use crate::nix::Nix;
-use crate::util::{Digest, files};
+use crate::request::Project;
+use crate::util::{Digest, files, paths};
 
 /// A generation from elsewhere that is fresh here.
 pub struct Twin {
@@ -20,19 +22,14 @@ pub struct Twin {
 }
 
 pub fn find_twin(line: &UseLine) -> Option<Twin> {
-    let family = line.family()?;
     let mut reader = line.reader();
-    for entry in registry::all() {
-        // Its remotes may have changed since it was put on the list.
-        let is_related = entry.family.is_some() && line.family_in(&entry.project) == Some(family);
-        if !is_related || entry.slot() == line.slot {
-            continue;
-        }
-        for dir in entry.slot().generations() {
-            if !dir.is_superseded()
-                && let Some(Generation { mut manifest, .. }) = dir.open()
-                && freshness::judge(line, &mut manifest, &mut reader, 1).is_ok()
-            {
+    for dir in relatives(line).iter().flat_map(Slot::generations) {
+        if !dir.is_superseded()
+            && let Some(Generation { mut manifest, .. }) = dir.open()
+        {
+            see_without_git(line, &mut manifest, &mut reader);
+            if freshness::judge(line, &mut manifest, &mut reader, 1).is_ok() {
+                manifest.request = line.id;
                 let consulted = reader.consulted;
                 return Some(Twin {
                     manifest,
@@ -42,6 +39,44 @@ pub fn find_twin(line: &UseLine) -> Option<Twin> {
         }
     }
     None
+}
+
+/// The other slots that may hold this request: those of pure flakes in the same repository.
+fn relatives(line: &UseLine) -> Vec<Slot> {
+    let (Some(_), Some(flake)) = (line.family(), &line.project.flake) else {
+        return vec![];
+    };
+    let repository = |dir: &Path| WorkTree::around(dir).map(|it| it.repository);
+    let own = repository(&flake.dir);
+    // An `.envrc` need not be in its flake's repository.
+    let way_to_flake = paths::relative(&line.project.dir, &flake.dir);
+    let mut entries = registry::all();
+    // Their remotes may have changed since they were put on the list, so their family says little.
+    entries.retain(|entry| {
+        let their_flake = paths::normalize(&entry.project.join(&way_to_flake));
+        entry.family.is_some()
+            && (repository(&entry.project) == own || repository(&their_flake) == own)
+    });
+    let slots = entries.iter().map(registry::Entry::slot);
+    slots.filter(|slot| *slot != line.slot).collect()
+}
+
+/// A jj workspace has no `.git`, so Nix sees all of its files. A shell from a git checkout holds there too,
+/// if every input has the same answer all the same.
+fn see_without_git(line: &UseLine, manifest: &mut Manifest, reader: &mut Reader) {
+    let Some(flake) = line.project.flake.as_ref().filter(|it| !it.is_git) else {
+        return;
+    };
+    let mut project_in_git = Project::default();
+    project_in_git.flake.insert(flake.clone()).is_git = true;
+    let in_git = Reader::new(&project_in_git, line.slot.cache()).answer(&Input::Fetcher);
+    let is_same_flake =
+        |item: &Answered| item.input == Input::Fetcher && item.answer.hash == in_git.hash;
+    if manifest.tracking == Tracking::Exact && manifest.inputs.answered().any(is_same_flake) {
+        manifest.inputs.retain(|input| *input != Input::Fetcher);
+        let fetcher = Inputs::read([Input::Fetcher], reader);
+        manifest.inputs.append(fetcher);
+    }
 }
 
 pub fn adopt(line: &UseLine, twin: Twin, lock: &Lock) -> Result<Outcome> {
