@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::input::{Input, Names, Place};
+use super::input::{Input, Place};
+use super::listing::Names;
 use super::reader::Reader;
 use crate::request::{FlakeRef, Project, Request};
 use crate::util::paths::{self, Resolver};

@@ -1,7 +1,10 @@
 //! Sorts a project's files by their names.
 
 use std::ffi::OsStr;
+use std::fs::{self, FileType};
 use std::path::Path;
+
+use crate::nix::StorePath;
 
 /// Files that describe a package or pin its dependencies.
 #[rustfmt::skip]
@@ -46,6 +49,12 @@ const GENERATED_FOLDERS: &[&str] = &[
 
 const VERSION_CONTROL_FOLDERS: &[&str] = &[".git", ".hg", ".jj", ".svn"];
 
+/// How the names of editors' swap, lock and backup files end.
+#[rustfmt::skip]
+const LITTER_ENDINGS: &[&str] = &[
+    "~", ".bak", ".swp", ".swo", ".swn", ".swx", ".kate-swp", "___jb_old___", "___jb_tmp___",
+];
+
 fn is_among(name: &OsStr, names: &[&str]) -> bool {
     names.iter().any(|known| name == *known)
 }
@@ -60,6 +69,13 @@ pub fn is_manifest(name: &OsStr) -> bool {
     is_among(name, MANIFESTS)
         || has_extension(name, &["cabal", "gemspec", "opam"])
         || is_requirements && has_extension(name, &["txt"])
+}
+
+/// A manifest that every package of its kind has, unlike a lock file or a pinned version.
+pub fn marks_package(name: &OsStr) -> bool {
+    let text = name.to_string_lossy();
+    let is_pin = text.starts_with('.') || text.contains("lock") || text.contains("toolchain");
+    is_manifest(name) && !is_pin && name != "go.sum" && name != "devshell.toml"
 }
 
 /// A Nix file, a manifest or any kind of lock file.
@@ -77,16 +93,41 @@ pub fn is_source(name: &OsStr) -> bool {
     looks_so && !is_manifest(name) || is_among(name, PROSE_NAMES)
 }
 
+pub fn source_extension(name: &OsStr) -> Option<&str> {
+    let extension = Path::new(name).extension()?.to_str();
+    extension.filter(|_| is_source(name))
+}
+
+/// Whether the entry `name` of `folder` is what an editor, Finder or `nix build` leaves lying around.
+pub fn is_litter(folder: &Path, name: &OsStr, kind: FileType) -> bool {
+    let text = name.to_string_lossy();
+    if kind.is_symlink() && text.starts_with("result") {
+        let target = || fs::read_link(folder.join(name)).unwrap_or_default();
+        if text == "result"
+            || text.starts_with("result-") && StorePath::holding(&target()).is_some()
+        {
+            return true;
+        }
+    }
+    let is_from_emacs = text.starts_with(".#") || text.starts_with('#') && text.ends_with('#');
+    // Vim makes a file named 4913 to see whether it may write to the folder.
+    let has_known_name = text == ".DS_Store" || text == "4913";
+    let has_known_ending = LITTER_ENDINGS.iter().any(|it| text.ends_with(it));
+    !kind.is_dir() && (is_from_emacs || has_known_name || has_known_ending)
+}
+
 /// A hidden folder, or one of build output or dependencies. What it holds is not the project's own.
 pub fn is_foreign_folder(name: &OsStr) -> bool {
     let is_hidden = name.as_encoded_bytes().starts_with(b".");
     is_hidden || name == "vendor" || is_among(name, GENERATED_FOLDERS)
 }
 
-/// A folder that only tools write to: version control's, a build's, or one that is marked as a cache.
+/// A folder that only tools write to: version control's, a build's, or one that is marked as a cache
+/// or as a Python environment.
 pub fn is_working_folder(folder: &Path) -> bool {
     let name = folder.file_name().unwrap_or_default();
     is_among(name, VERSION_CONTROL_FOLDERS)
         || is_among(name, GENERATED_FOLDERS)
         || folder.join("CACHEDIR.TAG").exists()
+        || folder.join("pyvenv.cfg").exists()
 }

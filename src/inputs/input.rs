@@ -1,12 +1,9 @@
 //! One thing that an evaluation can depend on.
 
-use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::file_names;
+use super::listing::{Filter, Names, Role};
 use crate::request::Project;
 use crate::util::paths;
 
@@ -62,40 +59,6 @@ fn make_relative(path: &mut PathBuf, root: &Path) {
     }
 }
 
-/// The files that count in a listing which is not about all of them.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Filter {
-    NotSource,
-    NixAndManifests,
-    Manifests,
-    /// The files with this extension, which has no dot.
-    Extension(String),
-}
-
-impl Filter {
-    pub fn passes(&self, name: &OsStr) -> bool {
-        match self {
-            Self::NotSource => !file_names::is_source(name),
-            Self::NixAndManifests => file_names::is_nix_or_manifest(name),
-            Self::Manifests => file_names::is_manifest(name),
-            Self::Extension(extension) => file_names::has_extension(name, &[extension]),
-        }
-    }
-}
-
-/// Which of a folder's names a listing is about.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Names {
-    All,
-    /// The files that pass `filter`, the `subfolders` that were there at the evaluation, and any new
-    /// subfolder that holds such a file.
-    Filtered {
-        filter: Filter,
-        subfolders: Vec<String>,
-    },
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Input {
     /// A file's content, a symlink's target, or that the path is a folder or absent.
@@ -104,6 +67,8 @@ pub enum Input {
     Copied(Place),
     /// Only whether the path exists, and as what.
     Exists(Place),
+    /// The same, for a file or folder of the source under development. An open shell does not watch it.
+    Source(Place),
     /// The names and types in a folder.
     Listing(Place, Names),
     /// The value of an environment variable.
@@ -128,7 +93,7 @@ impl Input {
     pub fn place(&self) -> Option<&Place> {
         match self {
             Self::File(place) | Self::Copied(place) | Self::Exists(place) => Some(place),
-            Self::Listing(place, _) => Some(place),
+            Self::Source(place) | Self::Listing(place, _) => Some(place),
             _ => None,
         }
     }
@@ -153,7 +118,10 @@ impl Input {
     /// out. That is so for a listing that a library's walk of the source has made.
     #[allow(dead_code)]
     pub fn is_checked_behind_prompt(&self) -> bool {
-        matches!(self, Self::Listing(_, Names::Filtered { filter, .. }) if *filter == Filter::NotSource)
+        let Self::Listing(_, Names::Filtered(filtered)) = self else {
+            return false;
+        };
+        filtered.role != Role::Supply && matches!(filtered.filter, Filter::Any | Filter::NotSource)
     }
 
     /// The same input, with those paths made relative that lie inside `root`.
@@ -162,19 +130,19 @@ impl Input {
             Self::File(place) | Self::Copied(place) | Self::Exists(place) => {
                 place.make_relative(root);
             }
-            Self::Listing(place, _) => place.make_relative(root),
+            Self::Source(place) | Self::Listing(place, _) => place.make_relative(root),
             Self::Commit { repo, .. } | Self::Dirty { repo } => make_relative(repo, root),
             _ => {}
         }
         self
     }
 
-    /// The input's name in manifests and in the JSON of `nixkeep status`.
+    /// The input's name in the JSON of `nixkeep status`.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::File(_) => "file",
             Self::Copied(_) => "copied",
-            Self::Exists(_) => "exists",
+            Self::Exists(_) | Self::Source(_) => "exists",
             Self::Listing(..) => "listing",
             Self::Variable { .. } => "variable",
             Self::Search { .. } => "search",
@@ -204,18 +172,13 @@ impl Input {
             format!(" in {}", project.show(repo))
         };
         match self {
-            Self::File(place) | Self::Copied(place) | Self::Exists(place) => {
+            Self::File(place) | Self::Copied(place) | Self::Exists(place) | Self::Source(place) => {
                 project.show(&place.path)
             }
             Self::Listing(place, names) => {
                 let what = match names {
-                    Names::All => "files",
-                    Names::Filtered { filter, .. } => match filter {
-                        Filter::NotSource => "files other than source",
-                        Filter::NixAndManifests => "Nix files and manifests",
-                        Filter::Manifests => "manifests",
-                        Filter::Extension(extension) => &format!(".{extension} files"),
-                    },
+                    Names::All => "files".into(),
+                    Names::Filtered(filtered) => filtered.filter.describe(),
                 };
                 format!("the list of {what} in {}", project.show(&place.path))
             }

@@ -9,8 +9,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::answer::{self, Answer, Answered, Fingerprint, Stat};
-use super::input::{Filter, Input, Names, Place};
-use super::{file_names, search};
+use super::input::{Input, Place};
+use super::listing::Names;
+use super::search;
 use crate::git::{self, Checkout};
 use crate::nix::settings::Settings;
 use crate::request::Project;
@@ -18,8 +19,6 @@ use crate::util::{self, Digest, SECOND, Time, files, paths};
 
 /// A larger file is tracked by its `stat` alone.
 pub const HUGE: u64 = 256 << 20;
-/// A new folder with more subfolders than this is not searched to the end. It counts.
-const MAX_NEW_FOLDERS: usize = 200;
 
 /// Whether git's index is as it was at the time of an earlier answer.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,7 +47,7 @@ pub struct Reader<'a> {
     pub consulted: Vec<PathBuf>,
 }
 
-fn type_name(kind: FileType) -> &'static [u8] {
+pub(super) fn type_name(kind: FileType) -> &'static [u8] {
     if kind.is_file() {
         b"file"
     } else if kind.is_dir() {
@@ -219,7 +218,7 @@ impl<'a> Reader<'a> {
     fn still_holds(&mut self, input: &Input, earlier: &Answer, index: Index) -> bool {
         match input {
             // A file in a new subfolder leaves no trace in the folder itself.
-            Input::Listing(place, Names::Filtered { .. }) if place.repo.is_none() => false,
+            Input::Listing(place, Names::Filtered(_)) if place.repo.is_none() => false,
             _ if index == Index::Unchanged => true,
             Input::Listing(..) => false,
             _ => {
@@ -253,46 +252,6 @@ impl<'a> Reader<'a> {
             Input::Listing(_, names) if meta.is_dir() => self.hash_listing(&place, names),
             _ => Digest::of([kind]),
         }
-    }
-
-    fn hash_listing(&mut self, folder: &Place, names: &Names) -> Digest {
-        let mut entries = self.entries(folder);
-        if let Names::Filtered { filter, subfolders } = names {
-            entries.retain(|(name, kind)| {
-                if !kind.is_dir() {
-                    return filter.passes(name);
-                }
-                if file_names::is_foreign_folder(name) {
-                    return false;
-                }
-                let is_known = subfolders.iter().any(|it| *it == name.to_string_lossy());
-                is_known || self.holds_any(folder.join(name), filter)
-            });
-        }
-        let parts = entries.iter();
-        Digest::of(parts.flat_map(|(name, kind)| [name.as_encoded_bytes(), type_name(*kind)]))
-    }
-
-    /// Whether a new folder holds a file that passes `filter`, at any depth.
-    fn holds_any(&mut self, top: Place, filter: &Filter) -> bool {
-        let mut pending = vec![top];
-        for _ in 0..MAX_NEW_FOLDERS {
-            let Some(folder) = pending.pop() else {
-                return false;
-            };
-            for (name, kind) in self.entries(&folder) {
-                if !kind.is_dir() && filter.passes(&name) {
-                    return true;
-                }
-                if kind.is_dir() && !file_names::is_foreign_folder(&name) {
-                    pending.push(folder.join(name));
-                }
-            }
-            if folder.repo.is_none() {
-                self.consulted.push(folder.path);
-            }
-        }
-        true
     }
 
     fn hash_without_path(&mut self, input: &Input) -> Digest {
@@ -333,9 +292,7 @@ impl<'a> Reader<'a> {
                 let relative = paths::relative(&project.root, dir);
                 relative.into_os_string().into_encoded_bytes()
             })),
-            Input::File(_) | Input::Copied(_) | Input::Exists(_) | Input::Listing(..) => {
-                Digest::ABSENT
-            }
+            _ => Digest::ABSENT,
         }
     }
 }

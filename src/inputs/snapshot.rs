@@ -9,14 +9,21 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::answer::{Answered, Stat};
-use super::input::{Input, Names};
+use super::file_names;
+use super::input::Input;
 use super::list::Inputs;
+use super::listing::Names;
 use super::reader::Reader;
 use crate::util::{self, Digest, SECOND, Time, files, paths};
 
 fn names_in(dir: &Path) -> BTreeSet<OsString> {
     let entries = fs::read_dir(dir).into_iter().flatten().flatten();
-    entries.map(|entry| entry.file_name()).collect()
+    let is_litter = |entry: &fs::DirEntry| {
+        let kind = entry.file_type();
+        kind.is_ok_and(|kind| file_names::is_litter(dir, &entry.file_name(), kind))
+    };
+    let kept = entries.filter(|entry| !is_litter(entry));
+    kept.map(|entry| entry.file_name()).collect()
 }
 
 /// The world just before Nix starts.
@@ -125,7 +132,7 @@ impl<'a> Snapshot<'a> {
         let path = self.path_of(input);
         let is_folder = matches!(answer.stat, Some(Stat::Folder { .. }));
         // A write to these changes the ctime, but not the answer.
-        let is_about_presence = is_folder || matches!(input, Input::Exists(_));
+        let is_about_presence = is_folder || matches!(input, Input::Exists(_) | Input::Source(_));
         match self.hashes.get(input) {
             Some(hash) if *hash != answer.hash => return true,
             Some(_) if is_about_presence || !answer.is_on_disk() => return false,
@@ -168,7 +175,7 @@ impl<'a> Snapshot<'a> {
         let mut differing = before.symmetric_difference(&now);
         differing.any(|name| match names {
             Names::All => true,
-            Names::Filtered { filter, .. } => filter.passes(name) || folder.join(name).is_dir(),
+            Names::Filtered(it) => it.filter.passes(name) || folder.join(name).is_dir(),
         })
     }
 }

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::answer::{Answer, Answered, Fingerprint};
-use super::input::{Filter, Input, Names, Place};
+use super::input::{Input, Place};
 use super::list::{Group, Inputs};
+use super::listing::{Filter, Filtered, Names, Role};
 use crate::util::{Digest, paths};
 
 /// The kind, the subject, the answer's hash, its fingerprint or 0, and the rest of a filtered listing.
@@ -17,8 +18,36 @@ struct Row<'a>(
     #[serde(with = "paths::json")] PathBuf,
     Digest,
     u64,
-    #[serde(default, skip_serializing_if = "Option::is_none")] Option<(Filter, Vec<String>)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")] Option<StoredFiltered>,
 );
+
+/// The fields of `Filtered`, in their order. Before format 3 there were two.
+#[derive(Serialize, Deserialize)]
+struct StoredFiltered(
+    Filter,
+    Vec<String>,
+    #[serde(default)] Vec<String>,
+    #[serde(default)] Vec<String>,
+    #[serde(default)] Role,
+);
+
+impl From<Filtered> for StoredFiltered {
+    fn from(it: Filtered) -> Self {
+        Self(it.filter, it.subfolders, it.kinds, it.manifests, it.role)
+    }
+}
+
+impl From<StoredFiltered> for Filtered {
+    fn from(StoredFiltered(filter, subfolders, kinds, manifests, role): StoredFiltered) -> Self {
+        Self {
+            filter,
+            subfolders,
+            kinds,
+            manifests,
+            role,
+        }
+    }
+}
 
 #[derive(Serialize, Deserialize)]
 struct StoredGroup<'a> {
@@ -43,14 +72,16 @@ fn to_row(item: &Answered, folder: &Path) -> Row<'static> {
         None => subject,
     };
     let filtered = match input {
-        Input::Listing(_, Names::Filtered { filter, subfolders }) => {
-            Some((filter.clone(), subfolders.clone()))
-        }
+        Input::Listing(_, Names::Filtered(it)) => Some(Filtered::clone(it).into()),
         _ => None,
     };
     let fingerprint = number(item.answer.fingerprint);
     let hash = item.answer.hash;
-    Row(input.kind(), subject.into(), hash, fingerprint, filtered)
+    let kind = match input {
+        Input::Source(_) => "source",
+        _ => input.kind(),
+    };
+    Row(kind, subject.into(), hash, fingerprint, filtered)
 }
 
 /// `None` if the kind is unknown.
@@ -64,14 +95,12 @@ fn from_row(row: Row, repo: Option<&Arc<Path>>) -> Option<Answered> {
         repo: repo.cloned(),
     };
     let text = |path: PathBuf| path.to_string_lossy().into_owned();
-    let names = filtered.map_or(Names::All, |(filter, subfolders)| Names::Filtered {
-        filter,
-        subfolders,
-    });
+    let names = filtered.map_or(Names::All, |it| Names::Filtered(Box::new(it.into())));
     let input = match kind {
         "file" => Input::File(place(subject)),
         "copied" => Input::Copied(place(subject)),
         "exists" => Input::Exists(place(subject)),
+        "source" => Input::Source(place(subject)),
         "listing" => Input::Listing(place(subject), names),
         // Format 1 had two more kinds of listing. The subject of `matches` ends in a pattern.
         "manifests" => Input::Listing(place(subject), names),

@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashSet};
 use std::ffi::OsString;
 use std::fs::FileType;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::nixpkgs::Checkouts;
 use super::origins::Origins;
-use crate::inputs::{Filter, HUGE, Input, LIMIT, Names, Place, Reader};
+use crate::inputs::{Filter, Filtered, HUGE, Input, LIMIT, Names, Place, Reader};
 use crate::nix::StorePath;
 use crate::request::Project;
 use crate::util::paths::Resolver;
@@ -119,39 +119,51 @@ impl<'a, 'r> Collector<'a, 'r> {
         Some(target)
     }
 
-    /// What evaluation can see in `folder`.
+    /// What evaluation can see in `folder`. Litter is left out, unless git tracks it.
     pub fn entries(&mut self, folder: &Place) -> Vec<(OsString, FileType)> {
-        self.reader.entries(folder)
+        if folder.repo.is_some() {
+            return self.reader.entries(folder);
+        }
+        self.listed_entries(folder)
     }
 
-    /// The folders at or below `top` whose listings are tracked without their source files.
-    pub fn listed_without_source(&self, top: &Path) -> Vec<Place> {
-        let mut folders = vec![];
-        for input in &self.inputs {
-            if let Input::Listing(folder, Names::Filtered { filter, .. }) = input
-                && *filter == Filter::NotSource
-            {
-                folders.push(folder.under(&self.project.root));
-            }
-        }
-        folders.retain(|folder| folder.path.starts_with(top));
-        folders
+    /// What counts in a listing of all of `folder`.
+    pub fn listed_entries(&mut self, folder: &Place) -> Vec<(OsString, FileType)> {
+        self.reader.listed_entries(folder)
     }
 
     /// Tracks those names in `folder` that pass `filter`, or else all.
     pub fn add_listing(&mut self, folder: &Place, filter: Option<Filter>) {
-        let Some(filter) = filter else {
-            return self.add(Input::Listing(folder.clone(), Names::All));
-        };
-        let mut subfolders = vec![];
-        for (name, kind) in self.entries(folder) {
-            if kind.is_dir() {
-                subfolders.push(name.to_string_lossy().into_owned());
-            }
+        let names = filter.map_or(Names::All, |filter| {
+            let filtered = Filtered::new(filter, &self.listed_entries(folder));
+            Names::Filtered(Box::new(filtered))
+        });
+        self.add(Input::Listing(folder.clone(), names));
+    }
+
+    /// Makes files with `extension` count at and below `top`, where listings are without source files.
+    pub fn add_listings_of_kind(&mut self, top: &Path, extension: &str) {
+        let mut folders = Vec::from_iter(self.listings_without_source().map(|(folder, _)| folder));
+        folders.retain(|it| it.path.starts_with(top) && !self.project.is_declared_source(&it.path));
+        for folder in folders {
+            self.add_listing(&folder, Some(Filter::Extension(extension.into())));
         }
-        self.add(Input::Listing(
-            folder.clone(),
-            Names::Filtered { filter, subfolders },
-        ));
+    }
+
+    /// The folders that have source files with `extension`, and whose listings are without them.
+    pub fn folders_that_hide_kind(&self, extension: &str) -> Vec<PathBuf> {
+        let listings = self.listings_without_source();
+        let hiding =
+            listings.filter(|(_, filtered)| filtered.kinds.iter().any(|it| it == extension));
+        hiding.map(|(folder, _)| folder.path).collect()
+    }
+
+    fn listings_without_source(&self) -> impl Iterator<Item = (Place, &Filtered)> {
+        self.inputs.iter().filter_map(|input| match input {
+            Input::Listing(folder, Names::Filtered(it)) if it.filter == Filter::NotSource => {
+                Some((folder.under(&self.project.root), &**it))
+            }
+            _ => None,
+        })
     }
 }

@@ -4,7 +4,7 @@
 //! under development does not: the whole project, the shell's own `src`, and what `nixkeep_source` names.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -157,27 +157,13 @@ impl Copies {
                     pending.push_back(inside.join(name));
                     continue;
                 }
-                if file_names::is_source(&name) {
-                    source_extensions.extend(place.path.extension().map(OsStr::to_owned));
-                }
+                source_extensions.extend(file_names::source_extension(&name).map(String::from));
                 collector.add(Input::Copied(place));
             }
         }
-        track_more_of_a_kind(&copy.original.path, &source_extensions, collector);
-    }
-}
-
-/// A filter that has let source files with `extensions` through may take another from any folder below `top`.
-fn track_more_of_a_kind(top: &Path, extensions: &BTreeSet<OsString>, collector: &mut Collector) {
-    if extensions.is_empty() {
-        return;
-    }
-    let mut folders = collector.listed_without_source(top);
-    folders.retain(|folder| !collector.project.is_declared_source(&folder.path));
-    for extension in extensions {
-        let filter = Filter::Extension(extension.to_string_lossy().into());
-        for folder in &folders {
-            collector.add_listing(folder, Some(filter.clone()));
+        // A filter that has let a source file through may take another of its kind from any folder.
+        for extension in source_extensions {
+            collector.add_listings_of_kind(&copy.original.path, &extension);
         }
     }
 }

@@ -9,6 +9,7 @@ mod nixpkgs;
 mod origins;
 mod reads;
 mod revision;
+mod roles;
 mod wide;
 
 use std::collections::BTreeSet;
@@ -19,6 +20,7 @@ use crate::nix::{LockFile, StorePath};
 use crate::observe::{Observation, Report};
 use crate::request::Request;
 use collector::Collector;
+use listings::Listings;
 use mentions::Mentions;
 use nixpkgs::Checkouts;
 use origins::Origins;
@@ -51,7 +53,8 @@ pub fn track(
     for input in declared {
         collector.add(input.clone());
     }
-    reads::track(request, observation, &mut collector);
+    let mut listings = Listings::of(observation, &origins);
+    reads::track(request, observation, &mut listings, &mut collector);
     revision::track(observation, &mut collector);
     let mentions = Mentions::find(observation, &origins);
     let copies = copies::track(&mentions, observation, &mut collector);
@@ -70,7 +73,8 @@ pub fn track(
     let mut sources = sources(observation, &origins, &collector);
     sources.retain(|path| copies.of_source.iter().all(|it| it.copy != *path));
     let named = named::in_store(&mentions.named, observation, &mut collector);
-    let (inputs, warnings) = collector.finish();
+    let (mut inputs, warnings) = collector.finish();
+    roles::assign(&mut inputs, &listings, reader.project());
     Tracked {
         inputs,
         tracking,

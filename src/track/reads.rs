@@ -8,13 +8,17 @@ use crate::inputs::{Input, Place};
 use crate::observe::{Observation, Report};
 use crate::request::Request;
 
-pub fn track(request: &Request, observation: &Observation, collector: &mut Collector) {
+pub fn track(
+    request: &Request,
+    observation: &Observation,
+    listings: &mut Listings,
+    collector: &mut Collector,
+) {
     let origins = collector.origins;
     for folder in &origins.flake_folders {
         collector.add_file(&folder.join("flake.nix"));
         collector.add_file(&folder.join("flake.lock"));
     }
-    let listings = Listings::of(observation, origins);
     for report in &observation.reports {
         let Some(access) = report.access() else {
             continue;
@@ -32,6 +36,7 @@ pub fn track(request: &Request, observation: &Observation, collector: &mut Colle
             }
         }
     }
+    listings.track_more_of_taken_kinds(collector);
     track_paths_in_error(&observation.error, collector);
     if request.is_impure() {
         track_surroundings(request, observation, collector);

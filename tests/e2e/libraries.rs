@@ -1,6 +1,6 @@
 //! Libraries that find a project's files by themselves, as real toolkits and frameworks do.
 
-use crate::sandbox::{NIX, Project};
+use crate::sandbox::{NIX, Project, Terminal};
 
 /// Gives the shell `lib`: this code, from outside the project and unchanging.
 #[track_caller]
@@ -254,4 +254,134 @@ fn what_an_earlier_nix_has_cached_hides_nothing() {
         .load()
         .miss()
         .says("shell.nix changed");
+}
+
+/// Goes into every folder that is not hidden, asks about the code as crane does, and joins the text of each
+/// Cargo.toml.
+const FIND_CRATES: &str = r#"let find = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
+    if substring 0 1 name == "." then "" else if type == "directory" then find (dir + "/${name}")
+    else if name != "Cargo.toml" then ""
+    else deepSeq (map (it: pathExists (dir + it)) [ "/src" "/src/lib.rs" "/build.rs" ]) (readFile (dir + "/${name}")))
+  (readDir dir))); in find"#;
+
+fn workspace(project: &Project) -> Terminal {
+    project.edit(
+        "mkdir -p crates/a/src crates/a/tests/data; printf 1 >Cargo.toml; printf 2 >crates/a/Cargo.toml
+         echo | tee README.md crates/a/src/{lib,old}.rs crates/a/tests/data/a.json",
+    );
+    let mut terminal = with_library(project, FIND_CRATES, "V = LIB ./.;").terminal();
+    terminal.prompt().miss().has("V", "12");
+    project.commit();
+    terminal.prompt();
+    terminal
+}
+
+#[test]
+fn everyday_git_on_walked_source_reloads_nothing() {
+    Project::both(|project| {
+        let terminal = &mut workspace(&project);
+        for command in [
+            "touch README.md; git status",
+            "echo edit >crates/a/src/lib.rs; git add -A",
+            "git commit -m edit",
+            "mkdir crates/a/src/deep; echo | tee NOTES.md crates/a/src/deep/new.rs; git add -A",
+            "git mv crates/a/src/old.rs crates/a/src/renamed.rs; git commit -m more",
+            "echo >crates/a/src/deep/more.rs; git add -A; git stash; git stash pop",
+        ] {
+            project.sh(command).ok();
+            terminal.prompt().quiet();
+            project.load().hit();
+        }
+    });
+}
+
+#[test]
+fn a_new_member_reaches_the_open_shell_step_by_step() {
+    Project::both(|project| {
+        let terminal = &mut workspace(&project);
+        for step in ["mkdir crates/b", "printf 3 >crates/b/Cargo.toml"] {
+            project.sh(step).ok();
+            terminal.prompt();
+        }
+        project.edit("true");
+        terminal.prompt().has("V", "123");
+        project.commit();
+        terminal.prompt().quiet();
+        project.notices(terminal, "git rm -r crates/a", "13");
+    });
+}
+
+#[test]
+fn a_walk_that_takes_one_kind_of_source_takes_it_from_any_folder() {
+    let library = r#"let find = dir: concatStringsSep "" (attrValues (mapAttrs (name: type:
+        if type == "directory" then find (dir + "/${name}")
+        else if match ".*[.]sh" name != null then readFile (dir + "/${name}") else "") (readDir dir))); in find"#;
+    Project::both(|project| {
+        project.edit("mkdir -p scripts/{ci,db}; printf a >scripts/db/a.sh; echo | tee scripts/{README.md,ci/x.py}");
+        let terminal = &mut with_library(&project, library, "V = LIB ./scripts;").terminal();
+        terminal.prompt().miss().has("V", "a");
+        project.ignores(terminal, "echo >scripts/ci/y.py");
+        project.notices(
+            terminal,
+            "mkdir scripts/new; printf c >scripts/new/c.sh",
+            "ac",
+        );
+        project.notices(terminal, "printf b >scripts/ci/b.sh", "bac");
+    });
+}
+
+#[test]
+fn a_folder_of_examples_does_not_make_all_code_count() {
+    let project = Project::flake();
+    project.edit("mkdir src examples; printf 1 >Cargo.toml; echo | tee src/lib.rs examples/a.rs");
+    let attrs = "V = LIB ./. + toString (builtins.attrNames (builtins.readDir ./examples));";
+    with_library(&project, FIND_CRATES, attrs).load().miss();
+    project.edit("echo >src/new.rs").load().hit();
+    let load = project.edit("echo >examples/b.rs").load();
+    load.miss().has("V", "1a.rs b.rs");
+}
+
+#[test]
+fn the_last_file_of_a_kind_and_a_folder_with_a_known_name_count() {
+    Project::both(|project| {
+        project.write("a.py", "").write("b.py", "");
+        let attrs = r#"V = with builtins; let names = readDir ./.; in
+            toJSON [ (any (it: match ".*[.]py" it != null) (attrNames names)) (names ? vendor) ];"#;
+        let terminal = &mut project.open(attrs, "[true,false]");
+        project.ignores(terminal, "rm a.py");
+        project.notices(terminal, "rm b.py", "[false,false]");
+        project.notices(terminal, "mkdir vendor; echo >vendor/a.go", "[false,true]");
+        project.notices(terminal, "echo >Makefile", "[false,true]");
+        project.notices(terminal, "rm -r vendor", "[false,false]");
+    });
+}
+
+#[test]
+fn a_manifest_in_a_new_hidden_folder_counts() {
+    Project::both(|project| {
+        project.write("go.mod", "1");
+        with_library(&project, FIND_GO_MODULES, "V = LIB ./.;")
+            .load()
+            .miss();
+        let load = project.edit("mkdir .tools; printf 2 >.tools/go.mod").load();
+        load.miss().has("V", "21");
+    });
+}
+
+#[test]
+fn litter_never_counts_in_a_listing() {
+    Project::both(|project| {
+        project.edit("mkdir conf scripts; echo | tee main.rs conf/a scripts/a");
+        let attrs =
+            r#"V = with builtins; deepSeq (map readDir [ ./. ./conf ]) "1"; S = "${./scripts}";"#;
+        let terminal = &mut project.open(attrs, "1");
+        project.ignores(
+            terminal,
+            "for dir in . conf scripts; do
+               touch $dir/{.a.swp,a~,'#a#',.DS_Store}; ln -s who@where $dir/.#a
+               ln -s $ROOT/store/none $dir/result
+             done",
+        );
+        project.notices(terminal, "rm conf/result; echo >conf/result", "1");
+    });
 }

@@ -1,21 +1,26 @@
 //! Chooses the files to watch for a shell's inputs. direnv checks each at every prompt, so they are kept few.
 
+mod listings;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use crate::direnv::watches::{MAX_ADDED, Watch};
 use crate::git::Checkout;
-use crate::inputs::{Answered, Input, Names, Reader, Stat};
+use crate::inputs::{Answered, Input, Reader, Stat};
 use crate::util::paths;
+use listings::ListingWatches;
 
 /// Of the files in copied folders, those that changed last are the likeliest to change again. direnv's time
 /// grows with the square of the list's length.
 const MAX_COPIED: usize = 1024;
 /// Up to this many absent paths are watched one by one.
-const MAX_ABSENT: usize = 16;
+const MAX_ABSENT: usize = 64;
 /// With more absent paths than that, a folder is watched if more than this many would appear in it.
-const MAX_ABSENT_IN_FOLDER: usize = 2;
+const MAX_ABSENT_IN_FOLDER: usize = 16;
+/// Listing folders with more copied files than this again would slow a hit down.
+const MAX_RELISTED: usize = 256;
 
 /// The inputs, sorted by what it takes to watch them.
 #[derive(Default)]
@@ -43,11 +48,9 @@ impl<'a> Plan<'a> {
     pub fn add(&mut self, item: &'a Answered) {
         let Answered { input, answer } = item;
         let is_absent = matches!(answer.stat, Some(Stat::Missing));
-        let needs_index = match input {
-            Input::Listing(..) | Input::Dirty { .. } => true,
-            Input::Exists(_) => answer.is_on_disk(),
-            _ => answer.is_hidden() || matches!(answer.stat, Some(Stat::Symlink { .. })),
-        };
+        let needs_index = answer.is_hidden()
+            || matches!(answer.stat, Some(Stat::Symlink { .. }))
+            || matches!(input, Input::Dirty { .. });
         if needs_index {
             self.indexes.extend(input.repo());
         }
@@ -56,8 +59,8 @@ impl<'a> Plan<'a> {
             _ if input.place().is_none() => {}
             _ if is_absent => self.absent.push(item),
             Input::Copied(_) => self.copied.push(item),
-            // The folder changes with every file that an editor saves, and the index says enough.
-            Input::Listing(place, Names::Filtered { .. }) if place.repo.is_some() => {}
+            // Every edit would fire its watch.
+            Input::Source(_) => {}
             Input::Listing(..) => self.listings.push(item),
             // Git writes to its folder all the time.
             Input::Exists(place) if place.path.ends_with(".git") => {}
@@ -73,6 +76,7 @@ impl<'a> Plan<'a> {
     pub fn choose(mut self, reader: &mut Reader) -> Chosen {
         let root = &reader.project().root;
         let absent = self.watches_for_absent(root);
+        let is_large = self.copied.len() > MAX_RELISTED;
         let mut is_cut = self.copied.len() > MAX_COPIED;
         if is_cut {
             let newest_first = |item: &&Answered| Reverse(item.answer.ctime());
@@ -80,7 +84,9 @@ impl<'a> Plan<'a> {
                 .select_nth_unstable_by_key(MAX_COPIED, newest_first);
             self.copied.truncate(MAX_COPIED);
         }
-        is_cut |= self.files.len() + self.listings.len() > MAX_ADDED;
+        let listings = ListingWatches::choose(&self.listings, &self.files, is_large, reader);
+        self.indexes.extend(listings.indexes);
+        is_cut |= self.files.len() + listings.watches.len() > MAX_ADDED;
 
         let checkouts = self
             .indexes
@@ -89,12 +95,10 @@ impl<'a> Plan<'a> {
         let index_files = checkouts.flat_map(|checkout| checkout.index_files());
         let mut needed: Vec<Watch> = index_files.filter_map(|file| Watch::of(&file)).collect();
         needed.extend(absent);
-        let answered = self.files.iter().chain(&self.listings).chain(&self.copied);
-        needed.extend(
-            answered
-                .take(MAX_ADDED + 1)
-                .filter_map(|it| watch_for(it, root)),
-        );
+        let files = self.files.iter().filter_map(|it| watch_for(it, root));
+        let copied = self.copied.iter().filter_map(|it| watch_for(it, root));
+        let all = files.chain(listings.watches).chain(copied);
+        needed.extend(all.take(MAX_ADDED + 1));
 
         let mut spare = vec![];
         for repo in self.whole {
@@ -114,7 +118,7 @@ impl<'a> Plan<'a> {
     }
 
     /// A framework may look for hundreds of paths that are not there.
-    fn watches_for_absent(&mut self, root: &Path) -> Vec<Watch> {
+    fn watches_for_absent(&self, root: &Path) -> Vec<Watch> {
         if self.absent.len() <= MAX_ABSENT {
             return self
                 .absent
@@ -125,10 +129,6 @@ impl<'a> Plan<'a> {
         // For each folder that exists, what has to appear in it before any of the paths can.
         let mut awaited: BTreeMap<PathBuf, BTreeSet<PathBuf>> = BTreeMap::new();
         for item in &self.absent {
-            if let Some(repo) = item.input.repo() {
-                self.indexes.insert(repo);
-                continue;
-            }
             let path = paths::join(root, item.input.subject());
             let mut steps = path.ancestors().zip(path.ancestors().skip(1));
             if let Some((first, folder)) =
