@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::sealed::FORMAT;
 use crate::inputs::{EntryFiles, Inputs, SourceCopy, Tracking};
 use crate::nix::StorePath;
+use crate::observe::Lessons;
 use crate::util::{Digest, Time, paths};
 
 /// The manifest's format. Earlier ones lack some of the fields that have a default, and are read as they are.
@@ -88,6 +89,8 @@ pub struct Manifest {
     pub copied_folders: Vec<String>,
     #[serde(default)]
     pub streak: Option<Streak>,
+    #[serde(default)]
+    pub lessons: Lessons,
     pub inputs: Inputs,
 }
 
@@ -115,6 +118,7 @@ impl Manifest {
             source_copies: vec![],
             copied_folders: vec![],
             streak: None,
+            lessons: Lessons::default(),
             inputs,
         }
     }

@@ -6,6 +6,7 @@
 mod compare;
 mod graph;
 mod graph_source;
+mod lessons;
 mod memory;
 mod next;
 mod observation;
@@ -20,7 +21,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+pub use lessons::Lessons;
 pub use observation::Observation;
+pub use observer::Manner;
 pub use report::{Reference, Report};
 
 use crate::nix::interrupt::Interrupted;
@@ -35,12 +38,13 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(80);
 pub fn evaluate(
     evaluation: &Evaluation,
     scratch: &Path,
+    manner: Manner,
     progress: &mut Progress,
     is_wanted: &dyn Fn() -> bool,
 ) -> Result<(Evaluated, Observation)> {
     let prepared = evaluation.nix.prepare_store();
     prepared.best_effort("prepare the store");
-    let observer = Observer::new(evaluation, scratch);
+    let observer = Observer::new(evaluation, scratch, manner);
     let abandoned = async {
         while is_wanted() {
             tokio::time::sleep(CHECK_INTERVAL).await;

@@ -5,15 +5,20 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 /// After this many runs that tripped over a folder's decoys, no folder gets any.
 const MAX_TRIPS: usize = 3;
 const MAX_RUNS: usize = 12;
 
 /// The decoys that one run is shown. wrapper/decoys.nix explains them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Decoys {
     pub files: bool,
     pub revision: bool,
+    /// Whether the other revision also has another time.
+    pub time: bool,
     /// The marks of the folders that get no decoy files.
     pub spared: BTreeSet<String>,
 }
@@ -23,6 +28,7 @@ impl Default for Decoys {
         Self {
             files: true,
             revision: true,
+            time: true,
             spared: BTreeSet::new(),
         }
     }
@@ -56,7 +62,7 @@ pub enum End {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Difference {
     pub saw_decoy_files: bool,
-    pub saw_work_tree: bool,
+    pub revision_use: RevisionUse,
     pub has_real_failed: bool,
     /// Newer versions of Nix go on with the flake as it was before they wrote its first lock file.
     pub has_real_written_first_lock: bool,
@@ -65,23 +71,41 @@ pub struct Difference {
     pub is_flake: bool,
 }
 
+/// What evaluation was seen to do with the revision of a work tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RevisionUse {
+    #[default]
+    NoWorkTree,
+    /// It may still have asked whether there is one, which no report can show.
+    Unseen,
+    OnlyTime,
+    Used,
+}
+
 pub struct Past {
     pub setup: Setup,
     pub end: End,
 }
 
-/// `None` if there is nothing left to try, or no need to.
-pub fn next(runs: &[Past]) -> Option<Setup> {
+/// `None` if there is nothing left to try, or no need to. With `wants_more_decoys`, a run that has agreed
+/// is followed by runs with the decoys that it lacked.
+pub fn next(runs: &[Past], wants_more_decoys: bool) -> Option<Setup> {
     let last = runs.last().filter(|_| runs.len() < MAX_RUNS)?;
-    match &last.end {
-        End::Agreed | End::Hopeless => None,
-        End::TooEarly => Some(last.setup.clone()),
-        End::Tripped(marks) => Some(sparing(marks, &last.setup, runs)),
-        End::Differed(difference) => {
-            let untried = plainer_setups(runs).find(|it| !has_differed(it, runs));
+    let agreed = runs.iter().rfind(|run| run.end == End::Agreed);
+    match (&last.end, agreed) {
+        (End::TooEarly, _) => Some(last.setup.clone()),
+        (End::Tripped(marks), _) => Some(sparing(marks, &last.setup, runs)),
+        (End::Agreed | End::Differed(_), Some(agreed)) if wants_more_decoys => {
+            let is_new = |setup: &Setup| runs.iter().all(|run| run.setup != *setup);
+            richer_setups(&agreed.setup).into_iter().find(is_new)
+        }
+        (End::Differed(difference), None) => {
+            let mut plainer = plainer_setups(runs).into_iter();
+            let untried = plainer.find(|it| !has_differed(it, runs));
             let is_worth_repeating = difference.began_early && !difference.has_real_failed;
             untried.or(is_worth_repeating.then(|| last.setup.clone()))
         }
+        _ => None,
     }
 }
 
@@ -98,8 +122,18 @@ fn sparing(marks: &BTreeSet<String>, setup: &Setup, runs: &[Past]) -> Setup {
     setup
 }
 
-/// What may remove the first difference, with what gives up least at the front.
-fn plainer_setups(runs: &[Past]) -> impl Iterator<Item = Setup> {
+fn richer_setups(setup: &Setup) -> [Setup; 2] {
+    let mut with_revision = setup.clone();
+    with_revision.decoys.revision = true;
+    with_revision.decoys.time = true;
+    let mut with_files = setup.clone();
+    with_files.decoys.files = true;
+    with_files.decoys.spared.clear();
+    [with_revision, with_files]
+}
+
+/// What may remove the first difference, with the likeliest at the front.
+fn plainer_setups(runs: &[Past]) -> Vec<Setup> {
     let first = runs.iter().find_map(|run| match run.end {
         End::Differed(difference) => Some((run.setup.clone(), difference)),
         _ => None,
@@ -110,27 +144,30 @@ fn plainer_setups(runs: &[Past]) -> impl Iterator<Item = Setup> {
     }
     base.hides_lock_file |= difference.has_real_written_first_lock;
 
+    let without_files = |mut setup: Setup| {
+        setup.decoys.files &= !difference.saw_decoy_files;
+        setup
+    };
+    let mut without_time = base.clone();
+    without_time.decoys.time &= difference.revision_use != RevisionUse::OnlyTime;
     let mut without_revision = base.clone();
-    without_revision.decoys.revision &= !difference.saw_work_tree;
-    let mut without_files = base.clone();
-    without_files.decoys.files &= !difference.saw_decoy_files;
-    let mut without_both = without_revision.clone();
-    without_both.decoys.files = without_files.decoys.files;
-    let mut with_own_graph = without_both.clone();
+    without_revision.decoys.revision &= difference.revision_use == RevisionUse::NoWorkTree;
+    let without_any = without_files(without_revision.clone());
+    let mut with_own_graph = without_any.clone();
     with_own_graph.asks_for_graph |= difference.is_flake;
 
     // After a failure, all that matters is to get as far as the real evaluation did.
     if difference.has_real_failed {
-        return vec![base, without_both].into_iter();
+        return vec![base, without_any];
     }
-    vec![
-        base,
-        without_revision,
-        without_files,
-        without_both,
-        with_own_graph,
-    ]
-    .into_iter()
+    let mut setups = vec![base.clone()];
+    if difference.revision_use == RevisionUse::Used {
+        setups.push(without_revision.clone());
+    }
+    setups.extend([without_time.clone(), without_files(base)]);
+    setups.extend([without_files(without_time), without_revision]);
+    setups.extend([without_any, with_own_graph]);
+    setups
 }
 
 #[cfg(test)]
@@ -139,7 +176,7 @@ mod tests {
 
     const SAW_BOTH: Difference = Difference {
         saw_decoy_files: true,
-        saw_work_tree: true,
+        revision_use: RevisionUse::Used,
         has_real_failed: false,
         has_real_written_first_lock: false,
         began_early: false,
@@ -147,13 +184,21 @@ mod tests {
     };
 
     /// The setups that are run, if each ends as `world` says.
-    fn runs_in(mut world: impl FnMut(&Setup) -> End) -> Vec<Setup> {
+    fn runs_in(world: impl FnMut(&Setup) -> End) -> Vec<Setup> {
+        runs_from(Setup::default(), false, world)
+    }
+
+    fn runs_from(
+        first: Setup,
+        wants_more: bool,
+        mut world: impl FnMut(&Setup) -> End,
+    ) -> Vec<Setup> {
         let mut runs = vec![];
-        let mut upcoming = Some(Setup::default());
+        let mut upcoming = Some(first);
         while let Some(setup) = upcoming {
             let end = world(&setup);
             runs.push(Past { setup, end });
-            upcoming = next(&runs);
+            upcoming = next(&runs, wants_more);
         }
         runs.into_iter().map(|run| run.setup).collect()
     }
@@ -179,10 +224,40 @@ mod tests {
     }
 
     #[test]
+    fn the_likeliest_decoy_goes_first() {
+        let second = |revision_use| {
+            let difference = Difference {
+                revision_use,
+                ..SAW_BOTH
+            };
+            let decoys = runs_in(|_| End::Differed(difference))[1].decoys.clone();
+            (decoys.files, decoys.revision, decoys.time)
+        };
+        assert_eq!(second(RevisionUse::Unseen), (false, true, true));
+        assert_eq!(second(RevisionUse::OnlyTime), (true, true, false));
+    }
+
+    #[test]
+    fn decoys_that_were_given_up_come_back_only_when_wanted() {
+        let mut plain = Setup::default();
+        (plain.decoys.files, plain.decoys.revision) = (false, false);
+        let world = |setup: &Setup| match setup.decoys.revision {
+            true => End::Differed(SAW_BOTH),
+            false => End::Agreed,
+        };
+        assert_eq!(runs_from(plain.clone(), false, world).len(), 1);
+        assert_eq!(
+            files_and_revision(&runs_from(plain, true, world)[..3]),
+            [(false, false), (false, true), (true, false)]
+        );
+        assert_eq!(runs_from(Setup::default(), true, |_| End::Agreed).len(), 1);
+    }
+
+    #[test]
     fn a_decoy_that_was_not_seen_stays() {
         let setups = runs_in(|_| {
             End::Differed(Difference {
-                saw_work_tree: false,
+                revision_use: RevisionUse::NoWorkTree,
                 ..SAW_BOTH
             })
         });

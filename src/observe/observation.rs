@@ -6,6 +6,8 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::graph::Graph;
+use super::lessons::Lessons;
+use super::next::RevisionUse;
 use super::report::Report;
 use super::run;
 use crate::nix::{Derivation, StorePath};
@@ -25,10 +27,14 @@ pub struct Observation {
     pub real_copies: HashMap<StorePath, StorePath>,
     /// The reports about work trees, if their revision makes a difference.
     pub revision: Vec<Report>,
+    /// Whether all that matters of those revisions is their time.
+    pub is_only_time: bool,
     /// The real evaluation's error, if it failed.
     pub error: String,
     /// Why the reports may not be all that the real evaluation read.
     pub doubt: Option<String>,
+    /// `None` unless it came to the real evaluation's shell.
+    pub lessons: Option<Lessons>,
 }
 
 impl Observation {
@@ -49,6 +55,21 @@ impl Observation {
         let derivations = self.closure.iter().chain(&self.read_closure);
         let texts = derivations.flat_map(|it| it.texts().chain(it.attributes.keys()));
         texts.flat_map(|text| run::decoys_in(text)).collect()
+    }
+
+    pub(super) fn revision_use(&self) -> RevisionUse {
+        let mut found = RevisionUse::NoWorkTree;
+        for report in &self.reports {
+            found = found.max(match report {
+                Report::WorkTree { .. } => RevisionUse::Unseen,
+                Report::Revision { name, .. } if name.starts_with("lastModified") => {
+                    RevisionUse::OnlyTime
+                }
+                Report::Revision { .. } => RevisionUse::Used,
+                _ => continue,
+            });
+        }
+        found
     }
 
     /// Whether a garbage collection has taken a source since it was reported.

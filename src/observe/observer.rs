@@ -10,19 +10,30 @@ use tokio::sync::SetOnce;
 use super::compare;
 use super::graph::Graph;
 use super::graph_source;
+use super::lessons::Lessons;
 use super::memory;
-use super::next::{self, Difference, End, Past, Setup};
+use super::next::{self, Decoys, Difference, End, Past, Setup};
 use super::observation::Observation;
 use super::plan::Plan;
 use super::report::Report;
 use super::run::{self, Stop};
-use crate::nix::{Ending, Evaluated, Evaluation, LockChange, LockFile};
+use crate::nix::{Ending, Evaluated, Evaluation, LockChange, LockFile, StorePath};
 use crate::request::Target;
 use crate::util::{BestEffort, debug};
 
 /// A run may outlast the real evaluation by this, and by `PATIENCE_FACTOR` times the real one's time.
 const PATIENCE: Duration = Duration::from_secs(10);
 const PATIENCE_FACTOR: u32 = 4;
+
+/// What the load knows that bears on the observed evaluation.
+pub struct Manner {
+    pub lessons: Lessons,
+    /// Whether nobody waits for it.
+    pub is_off_the_clock: bool,
+    /// The last shell, if the miss is about something that a decoy stands for. To get it again is a sign that
+    /// the lessons no longer hold.
+    pub needless_shell: Option<StorePath>,
+}
 
 pub struct Observer<'a> {
     pub evaluation: &'a Evaluation<'a>,
@@ -31,6 +42,7 @@ pub struct Observer<'a> {
     /// What the latest run has reported so far.
     pub latest: RefCell<Observation>,
     scratch: &'a Path,
+    manner: Manner,
     token: String,
     /// The flake.lock from before the real evaluation could write it.
     earlier_lock: Option<LockFile>,
@@ -38,13 +50,14 @@ pub struct Observer<'a> {
 
 impl<'a> Observer<'a> {
     /// To be called before the real evaluation starts.
-    pub fn new(evaluation: &'a Evaluation<'a>, scratch: &'a Path) -> Self {
+    pub fn new(evaluation: &'a Evaluation<'a>, scratch: &'a Path, manner: Manner) -> Self {
         let flake = evaluation.project.flake.as_ref();
         Self {
             evaluation,
             real: SetOnce::new(),
             latest: RefCell::default(),
             scratch,
+            manner,
             token: format!("nixkeep{:032x}", fastrand::u128(..)),
             earlier_lock: flake.map(|flake| LockFile::read(&flake.dir)),
         }
@@ -58,45 +71,76 @@ impl<'a> Observer<'a> {
             debug::print("the observed evaluation waits for the real one");
             self.real.wait().await;
         }
-        let mut runs = vec![];
-        let mut revision = vec![];
+        let lessons = &self.manner.lessons;
         let mut upcoming = Some(Setup {
-            asks_for_graph: graph_source::is_lock_file_in_doubt(evaluation),
-            ..Setup::default()
+            decoys: lessons.decoys.clone(),
+            asks_for_graph: lessons.asks_for_graph
+                || graph_source::is_lock_file_in_doubt(evaluation),
+            hides_lock_file: false,
         });
+        let mut runs = vec![];
+        let mut agreed = None;
+        // What any run has reported about work trees.
+        let mut revision = vec![];
         while let Some(setup) = upcoming {
             let end = self.run_once(&setup, runs.len()).await?;
             debug::print(format_args!("observed with {setup:?}: {end:?}"));
-            let reports = &self.latest.borrow().reports;
-            revision.extend(reports.iter().filter(is_about_revision).cloned());
+            revision.extend(
+                self.latest
+                    .borrow()
+                    .reports
+                    .iter()
+                    .filter(is_about_revision)
+                    .cloned(),
+            );
+            if end == End::Agreed {
+                agreed = Some((setup.decoys.clone(), self.latest.take()));
+            }
             runs.push(Past { setup, end });
-            upcoming = next::next(&runs);
+            upcoming = next::next(&runs, self.wants_more_decoys());
         }
         let real = self.real.wait().await;
-        Ok(self.conclude(real, runs.last(), revision))
+        let mut observation = match agreed {
+            Some((decoys, observation)) if matches!(real.ending, Ending::Built(_)) => {
+                self.conclude(real, decoys, observation, revision)
+            }
+            Some((_, observation)) => conclude_in_doubt(real, observation, revision),
+            None => conclude_in_doubt(real, self.latest.take(), revision),
+        };
+        observation.error.clone_from(&real.error);
+        Ok(observation)
     }
 
-    /// `revision` is what any run has reported about work trees.
+    fn wants_more_decoys(&self) -> bool {
+        let Some(Ending::Built(shell)) = self.real.get().map(|real| &real.ending) else {
+            return false;
+        };
+        let manner = &self.manner;
+        let is_due = manner.is_off_the_clock && manner.lessons.are_old();
+        is_due || manner.needless_shell.as_ref() == Some(shell)
+    }
+
+    /// For an `observation` that came to the real shell in spite of these `decoys`.
     fn conclude(
         &self,
         real: &Evaluated,
-        last: Option<&Past>,
+        decoys: Decoys,
+        mut observation: Observation,
         revision: Vec<Report>,
     ) -> Observation {
-        let mut observation = self.latest.take();
-        let agreed = last.filter(|run| run.end == End::Agreed);
-        let is_use = |report: &Report| matches!(report, Report::Revision { .. });
-        let mut does_revision_matter = revision.iter().any(is_use);
-        if matches!(real.ending, Ending::Built(_)) {
-            match agreed {
-                Some(run) => does_revision_matter = !run.setup.decoys.revision,
-                None => observation.doubt = Some(explain(&observation)),
-            }
-        }
-        if does_revision_matter {
+        if !(decoys.revision && decoys.time) {
             observation.revision = revision;
+            observation.is_only_time = decoys.revision;
         }
-        observation.error.clone_from(&real.error);
+        let mut misses = self.manner.lessons.misses + 1;
+        if self.wants_more_decoys() || decoys != self.manner.lessons.decoys {
+            misses = 0;
+        }
+        observation.lessons = Some(Lessons {
+            decoys,
+            asks_for_graph: real.lock_change == Some(LockChange::OnlyInMemory),
+            misses,
+        });
         observation
     }
 
@@ -201,7 +245,7 @@ impl<'a> Observer<'a> {
         let has_written_lock = real.lock_change == Some(LockChange::Written);
         End::Differed(Difference {
             saw_decoy_files: observation.has(|it| matches!(it, Report::Decoys { .. })),
-            saw_work_tree: observation.has(|it| matches!(it, Report::WorkTree { .. })),
+            revision_use: observation.revision_use(),
             has_real_failed,
             has_real_written_first_lock: had_no_lock && has_written_lock,
             began_early,
@@ -221,6 +265,24 @@ fn has_other_inputs(real: &Evaluated, setup: &Setup) -> bool {
 
 fn is_about_revision(report: &&Report) -> bool {
     matches!(report, Report::WorkTree { .. } | Report::Revision { .. })
+}
+
+/// For an `observation` that has no shell of the real evaluation's to vouch for it.
+fn conclude_in_doubt(
+    real: &Evaluated,
+    mut observation: Observation,
+    revision: Vec<Report>,
+) -> Observation {
+    if revision
+        .iter()
+        .any(|it| matches!(it, Report::Revision { .. }))
+    {
+        observation.revision = revision;
+    }
+    if matches!(real.ending, Ending::Built(_)) {
+        observation.doubt = Some(explain(&observation));
+    }
+    observation
 }
 
 /// The error itself may quote the user's secrets, and this text is stored in the project.

@@ -87,6 +87,7 @@ impl Plan<'_> {
                 "projectNames": names_in(&project.root),
                 "files": self.setup.decoys.files,
                 "revision": self.setup.decoys.revision,
+                "time": self.setup.decoys.time,
                 "spared": self.setup.decoys.spared,
                 "extensions": as_set([CODE, BESIDE_CODE].concat()),
                 "manifests": as_set(MANIFESTS.iter().copied()),

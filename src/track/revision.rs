@@ -20,20 +20,16 @@ pub fn track(observation: &Observation, collector: &mut Collector) {
         collector.add(Input::Commit { repo, reference });
     }
 
-    let mut used = vec![];
     let mut work_trees = vec![];
     for report in &observation.revision {
-        match report {
-            Report::Revision { name, .. } => used.push(name),
-            Report::WorkTree { path } => work_trees.extend(origins.of_store_path(path)),
-            _ => {}
+        if let Report::WorkTree { path } = report {
+            work_trees.extend(origins.of_store_path(path));
         }
     }
-    // The time of the last commit is the same in a dirty tree.
-    let is_only_time = !used.is_empty() && used.iter().all(|it| it.starts_with("lastModified"));
     for repo in work_trees.into_iter().filter_map(|it| it.repo.as_deref()) {
         collector.add(head_of(repo));
-        if !is_only_time {
+        // The time of the last commit is the same in a dirty tree.
+        if !observation.is_only_time {
             collector.add(Input::Dirty { repo: repo.into() });
         }
     }

@@ -326,3 +326,51 @@ fn only_the_real_evaluation_goes_for_an_imported_build() {
         assert!(!project.read("../log").contains("waiting for lock"));
     });
 }
+
+#[test]
+fn a_miss_starts_from_the_decoys_that_held_last_time() {
+    let names = "toString (builtins.attrNames (builtins.readDir ./.))";
+    let texts = "toString (map (name: builtins.readFile ./docs/${name}) (builtins.attrNames (builtins.readDir ./docs)))";
+    let revision = r#"self.rev or "dirty""#;
+    for value in [
+        revision.into(),
+        format!("{revision} + {names}"),
+        texts.into(),
+        "toString self.lastModified".into(),
+    ] {
+        let project = Project::flake();
+        project.write("main.c", "").write("docs/a.md", "a");
+        project.shell(&format!("V = {value};")).load().miss();
+        project.commit().load();
+        for edit in [
+            "echo '# 1' >>flake.nix",
+            "echo '# 2' >>flake.nix; git commit -qam 2",
+        ] {
+            let before = project.observed_evaluations();
+            project.edit(edit).load().miss();
+            assert_eq!(project.observed_evaluations(), before + 1, "{value}");
+        }
+    }
+}
+
+#[test]
+fn a_needless_miss_brings_the_decoys_back() {
+    let project = Project::flake();
+    project.shell(r#"V = self.rev or "dirty";"#).load().miss();
+    project.shell(r#"V = "1";"#).commit().load().miss();
+    project.commit().load().miss();
+    project.commit().load().hit();
+}
+
+#[test]
+fn an_override_takes_one_observed_run() {
+    let project = Project::flake();
+    project.shell("").commit().load().miss();
+    project
+        .sh("cp -R ../nixpkgs ../other; echo >../other/more")
+        .ok();
+    project.envrc("use flake --override-input nixpkgs \"path:$ROOT/other\"");
+    let before = project.observed_evaluations();
+    project.load().miss();
+    assert_eq!(project.observed_evaluations(), before + 1);
+}

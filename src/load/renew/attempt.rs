@@ -11,7 +11,7 @@ use crate::load::freshness::Stale;
 use crate::load::options::{Caller, Interrupted};
 use crate::load::use_line::UseLine;
 use crate::nix::{Ending, Environment, Evaluated, Evaluation, Nix, Progress, StorePath};
-use crate::observe::{self, Observation};
+use crate::observe::{self, Lessons, Manner, Observation};
 use crate::request::{Request, flag_files};
 use crate::track::{self, Tracked};
 use crate::util::debug::timed;
@@ -28,6 +28,7 @@ pub struct Attempt {
     pub unsettled: Option<Input>,
     pub tracked: Tracked,
     pub redirects: Vec<(String, String)>,
+    pub lessons: Lessons,
 }
 
 /// `scratch` is an empty folder.
@@ -71,8 +72,12 @@ pub fn run(
         Inputs::read(std::mem::take(&mut tracked.inputs), &mut reader)
     });
     let lock_written = evaluated.lock_change.map(|_| evaluated.ended);
+    let unsettled = snapshot.first_unsettled(&inputs, &mut reader, lock_written);
+    // An edit between the two evaluations would have been blamed on a decoy.
+    let lessons = observation.lessons.filter(|_| unsettled.is_none());
     Ok(Attempt {
-        unsettled: snapshot.first_unsettled(&inputs, &mut reader, lock_written),
+        lessons: lessons.unwrap_or_else(|| last_lessons(stale)),
+        unsettled,
         built,
         began,
         entry_files,
@@ -143,7 +148,29 @@ fn run_nix(
         refresh: stale.is_demanded && flakes.any(|flake| flake.is_none()),
     };
     let is_wanted = || caller.is_waiting(&line.slot);
-    observe::evaluate(&evaluation, scratch, progress, &is_wanted)
+    let manner = Manner {
+        lessons: last_lessons(stale),
+        is_off_the_clock: caller == Caller::Worker,
+        needless_shell: needless_shell(stale),
+    };
+    observe::evaluate(&evaluation, scratch, manner, progress, &is_wanted)
+}
+
+fn last_lessons(stale: &Stale) -> Lessons {
+    let last = stale.last.as_ref();
+    last.map(|it| it.manifest.lessons.clone())
+        .unwrap_or_default()
+}
+
+/// The last shell, if a decoy could have shown that the changed input does not matter.
+fn needless_shell(stale: &Stale) -> Option<StorePath> {
+    let last = &stale.last.as_ref()?.manifest;
+    match stale.reason.changed_inputs().next()? {
+        Input::Commit { .. } | Input::Dirty { .. } | Input::Listing(..) => {
+            Some(last.original.as_ref().unwrap_or(&last.environment).clone())
+        }
+        _ => None,
+    }
 }
 
 /// The request, with flags that name copies of the files as they were read.

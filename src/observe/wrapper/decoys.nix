@@ -43,8 +43,15 @@ let
     in
     if parts != null && decoys.extensions ? ${head parts} then parts else [ ];
 
-  # Each decoy's name has the mark of its folder, which tells nixkeep where it came from.
-  markOf = folder: "nixkeep-decoy-" + builtins.substring 0 8 (builtins.hashString "md5" folder);
+  # Each decoy's name has the mark of its folder, which tells nixkeep where it came from. It is the same in
+  # every copy of the project, so that the next evaluation can be told which folders to spare.
+  withoutStoreName =
+    folder:
+    let
+      parts = match "[^/]*(.*)" (builtins.substring storeDirLength (-1) folder);
+    in
+    if hasPrefix "${builtins.storeDir}/" folder then head parts else folder;
+  markOf = folder: "nixkeep-decoy-" + builtins.substring 0 8 (builtins.hashString "md5" (withoutStoreName folder));
   files =
     names:
     builtins.listToAttrs (
@@ -131,7 +138,7 @@ let
       asClean = removeAttrs tree (attrNames dirtyAttributes) // cleanAttributes;
       isClean = tree.rev or noCommit != noCommit;
     in
-    (if isClean then asDirty // dirtyAttributes else asClean) // timeAttributes;
+    (if isClean then asDirty // dirtyAttributes else asClean) // (if decoys.time then timeAttributes else { });
 
   # A git work tree as `fetcher` returned it, with attributes that report their use.
   watchRevision =
