@@ -9,7 +9,7 @@ use super::commands;
 use super::outcome::{Outcome, Shell, State, Verdict};
 use crate::direnv::{self, log};
 use crate::nix::{Environment, StorePath};
-use crate::shell::{DevShell, Hook, Script, merge_data_dirs};
+use crate::shell::{DevShell, Hook, Script};
 
 /// Returns the exit status of the `use` line. `dir` is the folder of the `.envrc`.
 pub fn render(script: &mut Script, dir: &Path, outcome: &Outcome) -> u8 {
@@ -91,14 +91,6 @@ pub fn function(args: &[OsString]) -> Result<Script> {
     let environment = Environment::read(&path)?;
     let mut script = Script::default();
     let dev_shell = DevShell::new(&environment, Path::new(folder), &[]);
-    dev_shell.define(&mut script, &name.to_string_lossy())?;
+    dev_shell.fetch(&mut script, &name.to_string_lossy())?;
     Ok(script)
-}
-
-/// `nixkeep hook data-dirs LIST`: tidies XDG_DATA_DIRS after a hook that changed it.
-pub fn data_dirs(lists: &[OsString]) -> Script {
-    let lists = Vec::from_iter(lists.iter().map(OsString::as_os_str));
-    let mut script = Script::default();
-    script.export("XDG_DATA_DIRS", merge_data_dirs(&lists));
-    script
 }

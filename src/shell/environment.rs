@@ -8,18 +8,29 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use super::hook::{self, Needs};
 use super::rewrites::Rewrites;
 use super::script::Script;
 use super::variables::{self, Caller};
+use super::{hook, named_in};
 use crate::nix::{Environment, StorePath};
+use crate::util::{BestEffort, process};
 
-/// Whether a load runs the shell's `shellHook`.
-#[derive(Clone, Copy)]
+/// Whether a script runs the shell's `shellHook`.
+#[derive(Clone, Copy, PartialEq)]
 pub enum Hook {
+    /// A hook that stops with a failure fails the script only under `set -e`.
     Run,
+    /// A hook that stops with a failure makes the script return its status, or else exit with it.
+    #[allow(dead_code)]
+    RunOrFail,
     Skip,
 }
+
+/// The end of Nix's own script.
+const PLAIN_ENDING: &str = r#"export NIX_BUILD_TOP="$(mktemp -d -t nix-shell.XXXXXX)"
+export TMP="$NIX_BUILD_TOP" TMPDIR="$NIX_BUILD_TOP" TEMP="$NIX_BUILD_TOP" TEMPDIR="$NIX_BUILD_TOP"
+eval "${shellHook:-}"
+"#;
 
 /// A dev shell as seen from one folder.
 pub struct DevShell<'a> {
@@ -54,6 +65,8 @@ impl<'a> DevShell<'a> {
     }
 
     /// Writes the variables and functions, then the run of the hook. Returns the names that bash cannot take.
+    ///
+    /// The script needs no shim, but it calls this binary, and is only right for this `caller`.
     pub fn render(
         &self,
         script: &mut Script,
@@ -61,54 +74,89 @@ impl<'a> DevShell<'a> {
         caller: Caller,
         hook: Hook,
     ) -> Vec<&'a str> {
-        let Self {
-            environment,
-            rewrites,
-            ..
-        } = self;
+        let (environment, rewrites) = (self.environment, &self.rewrites);
         let code = match hook {
-            Hook::Run => environment.scalar("shellHook").unwrap_or_default(),
             Hook::Skip => "",
+            _ => environment.scalar("shellHook").unwrap_or_default(),
         };
-        script.code("unset shellHook\n");
         let mut refused = variables::write(script, environment, rewrites);
-        let data_dirs = variables::write_search_paths(script, environment, rewrites, caller);
-        let needs = Needs::of(code, environment);
-        refused.extend(self.functions(script, path, &needs.functions));
-        if !code.trim().is_empty() {
-            hook::write(script, code, &needs, caller, &data_dirs);
+        variables::write_search_path(script, "PATH", environment, rewrites);
+        variables::write_data_dirs(script, environment, rewrites, caller);
+
+        let (names, bad_names) = self.function_names();
+        refused.extend(bad_names);
+        let named = named_in(code, &names, |name| environment.function(name));
+        for name in &named {
+            self.define(script, name).best_effort("define a function");
+        }
+        // Under `set -a`, bash would export what follows.
+        script.code("_nixkeep_flags=$-; set +a\n");
+        write_call(script);
+        self.write_stubs(script, path, names.difference(&named).copied());
+        let has_hook = !code.trim().is_empty();
+        if has_hook {
+            let bodies = named.iter().filter_map(|name| environment.function(name));
+            hook::write_runner(script, Vec::from_iter(bodies.chain([code.into()])));
+        }
+        script.code("export -n \"${!_nixkeep_@}\"; [[ $_nixkeep_flags != *a* ]] || set -a\n");
+        if has_hook {
+            hook::write_run(script, hook);
         }
         refused
     }
 
-    /// Bash takes longer to read stdenv's functions than the rest of a load takes. Those that the hook
+    /// Writes a script like Nix's own, which needs nothing but bash: every function has its body, and the hook
+    /// runs in the shell that sources it.
+    #[allow(dead_code)]
+    pub fn render_standalone(&self, script: &mut Script) {
+        variables::write(script, self.environment, &self.rewrites);
+        for name in variables::SEARCH_PATHS {
+            variables::write_search_path(script, name, self.environment, &self.rewrites);
+        }
+        for name in self.function_names().0 {
+            self.define(script, name).best_effort("define a function");
+        }
+        script.code(PLAIN_ENDING);
+    }
+
+    /// The names that bash can take, and the others.
+    fn function_names(&self) -> (BTreeSet<&'a str>, BTreeSet<&'a str>) {
+        let names = self.environment.function_names();
+        names.partition(|name| is_function_name(name))
+    }
+
+    /// Bash takes longer to read stdenv's functions than the rest of a load takes. So those that the hook
     /// does not name become stubs, each of which fetches its body when first called.
-    fn functions(
+    fn write_stubs(
         &self,
         script: &mut Script,
         path: &StorePath,
-        called: &BTreeSet<String>,
-    ) -> Vec<&'a str> {
+        names: impl Iterator<Item = &'a str>,
+    ) {
         // The stubs share one function, since bash's time goes by the words that it reads.
         let stub = format!("_nixkeep_stub{}", self.number);
-        script.code(&format!("{stub}() {{ _nixkeep_eval function "));
+        script.code(&format!("{stub}() {{ eval \"$( (_nixkeep_call function "));
         script.word(path.as_str()).code(" ").word(self.folder);
-        script.code(" \"${_nixkeep_only:-${FUNCNAME[1]}}\" && ");
-        script.code("{ [[ ${_nixkeep_only:-} ]] || \"${FUNCNAME[1]}\" \"$@\"; }; }\n");
-        let mut refused = vec![];
-        for name in self.environment.function_names() {
-            if !is_function_name(name) {
-                refused.push(name);
-            } else if !called.contains(name) || self.define(script, name).is_err() {
-                // `function`, since the name could be an alias's.
-                script.code(&format!("function {name} {{ {stub} \"$@\"; }}\n"));
-            }
+        script.code(" \"${_nixkeep_only:-${FUNCNAME[1]}}\") || echo false)\" || return\n");
+        script.code("[[ ${_nixkeep_only:-} ]] || \"${FUNCNAME[1]}\" \"$@\"; }\n");
+        for name in names {
+            // `function`, since the name could be an alias's.
+            script.code(&format!("function {name} {{ {stub} \"$@\"; }}\n"));
         }
-        refused
+    }
+
+    /// Writes what a stub runs to get its body.
+    pub fn fetch(&self, script: &mut Script, name: &str) -> Result<()> {
+        // With this note, a function that a hook has only called does not count as one that it has defined.
+        script
+            .code("_nixkeep_run_fetched+=(")
+            .word(name)
+            .code(")\n");
+        self.define(script, name)
     }
 
     /// Writes one function with its body.
-    pub fn define(&self, script: &mut Script, name: &str) -> Result<()> {
+    fn define(&self, script: &mut Script, name: &str) -> Result<()> {
         let missing = || format!("the dev shell has no function {name}");
         ensure!(is_function_name(name), missing());
         let body = self.environment.function(name).with_context(missing)?;
@@ -119,4 +167,12 @@ impl<'a> DevShell<'a> {
         script.call("eval", [OsStr::from_bytes(&definition)]);
         Ok(())
     }
+}
+
+/// Writes `_nixkeep_call ARGS…`, which replaces a subshell with `nixkeep hook ARGS…`. The libraries that a dev
+/// shell names to the dynamic loader could break that.
+fn write_call(script: &mut Script) {
+    let binary = process::nixkeep_binary().unwrap_or_else(|_| "nixkeep".into());
+    script.code("_nixkeep_call() { unset -v \"${!LD_@}\" \"${!DYLD_@}\"; exec ");
+    script.word(binary).code(" hook \"$@\" 3>&-; }\n");
 }

@@ -3,6 +3,7 @@
 mod diff;
 mod environment;
 mod hook;
+mod names;
 mod rewrites;
 mod script;
 #[cfg(test)]
@@ -11,5 +12,7 @@ mod variables;
 
 pub use diff::Diff;
 pub use environment::{DevShell, Hook};
+pub use hook::changes as hook_changes;
+pub use names::named_in;
 pub use script::{Script, is_variable_name};
-pub use variables::merge_data_dirs;
+pub use variables::is_list_name;

@@ -16,6 +16,12 @@ impl Script {
         self
     }
 
+    /// Appends code that bash itself has printed.
+    pub fn printed(&mut self, code: &[u8]) -> &mut Self {
+        self.0.extend_from_slice(code);
+        self
+    }
+
     /// Appends `text` as one word that stays text.
     pub fn word(&mut self, text: impl AsRef<OsStr>) -> &mut Self {
         Bash::quote_into_vec(text.as_ref().as_bytes(), &mut self.0);

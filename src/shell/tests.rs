@@ -190,15 +190,11 @@ fn a_folders_name_never_becomes_code() {
     let environment = Environment::parse(json.to_string()).unwrap();
     let mut random = Rng::with_seed(7);
     let mut script = Script::default();
+    script.code("mktemp() { :; }\n");
     let mut expected = vec![];
     for _ in 0..500 {
         let folder = format!("/{}x", text(&mut random));
-        DevShell::new(&environment, Path::new(&folder), &[]).render(
-            &mut script,
-            &out,
-            &|_| None,
-            Hook::Run,
-        );
+        DevShell::new(&environment, Path::new(&folder), &[]).render_standalone(&mut script);
         script.code("printf '%s\\0' \"$out\"\n");
         expected.push(format!("{folder}/outputs/out").into_bytes());
     }

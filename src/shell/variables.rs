@@ -30,9 +30,8 @@ pub const KEPT: [&str; 6] = [
     "TEMPDIR",
     "terminfo",
 ];
-pub const TEMP_VARIABLES: &[&str] = KEPT.split_at(5).0;
 /// The shell's folders go in front of the caller's.
-const SEARCH_PATHS: [&str; 2] = ["PATH", "XDG_DATA_DIRS"];
+pub const SEARCH_PATHS: [&str; 2] = ["PATH", "XDG_DATA_DIRS"];
 /// With `__structuredAttrs`, these name files that Nix has deleted by the time the shell loads.
 const ATTRS_FILES: [&str; 2] = ["NIX_ATTRS_SH_FILE", "NIX_ATTRS_JSON_FILE"];
 /// Locals of the direnv functions that lead to `use`, which would swallow a plain assignment.
@@ -48,7 +47,7 @@ const DIRENV_LOCALS: [&str; 9] = [
     "REPLY",
 ];
 /// Locals that `strict_env COMMAND` still needs afterwards.
-const STRICTNESS_LOCALS: [&str; 4] = ["mode", "res", "tmpfile", "old_shell_options"];
+pub const STRICTNESS_LOCALS: [&str; 4] = ["mode", "res", "tmpfile", "old_shell_options"];
 
 /// The caller's variable of that name.
 pub type Caller<'a> = &'a dyn Fn(&str) -> Option<OsString>;
@@ -56,6 +55,11 @@ pub type Caller<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 /// Whether a dev shell leaves this variable as the caller has it.
 pub fn is_callers(name: &str) -> bool {
     DROPPED.contains(&name) || KEPT.contains(&name)
+}
+
+/// Whether a variable's name says that it is a list with colons between its entries.
+pub fn is_list_name(name: &str) -> bool {
+    name.ends_with("PATH") || name.ends_with("_DIRS")
 }
 
 /// The folders of `lists`, each once.
@@ -88,6 +92,7 @@ pub fn write<'a>(
     environment: &'a Environment,
     rewrites: &Rewrites,
 ) -> Vec<&'a str> {
+    script.code("unset shellHook\n");
     let attrs_files = ATTRS_FILES.map(|name| environment.scalar(name));
     let mut exported = vec![];
     let mut refused = vec![];
@@ -150,24 +155,33 @@ fn write_one(script: &mut Script, name: &str, variable: &Variable, rewrites: &Re
     }
 }
 
-/// Puts the shell's folders in front of the caller's. Returns XDG_DATA_DIRS.
-pub fn write_search_paths(
+/// Puts the shell's folders in front of the caller's.
+pub fn write_search_path(
+    script: &mut Script,
+    name: &str,
+    environment: &Environment,
+    rewrites: &Rewrites,
+) {
+    script.code(&format!("nix_saved_{name}=${{{name}:-}}\n"));
+    let own = rewrites.in_value(environment.scalar(name).unwrap_or_default());
+    if !own.is_empty() {
+        script.code(&format!("export {name}=")).word(own);
+        script.code(&format!("${{{name}:+:${name}}}\n"));
+    }
+}
+
+/// The same for XDG_DATA_DIRS, without repeats.
+pub fn write_data_dirs(
     script: &mut Script,
     environment: &Environment,
     rewrites: &Rewrites,
     caller: Caller,
-) -> OsString {
-    let own = |name: &str| rewrites.in_value(environment.scalar(name).unwrap_or_default());
-    script.code("nix_saved_PATH=${PATH:-} nix_saved_XDG_DATA_DIRS=${XDG_DATA_DIRS:-}\n");
-    let path = own("PATH");
-    if !path.is_empty() {
-        script.code("export PATH=").word(path);
-        script.code("${PATH:+:$PATH}\n");
-    }
-    let callers_dirs = caller("XDG_DATA_DIRS").unwrap_or_default();
-    let merged = merge_data_dirs(&[&own("XDG_DATA_DIRS"), &callers_dirs]);
+) {
+    script.code("nix_saved_XDG_DATA_DIRS=${XDG_DATA_DIRS:-}\n");
+    let own = rewrites.in_value(environment.scalar("XDG_DATA_DIRS").unwrap_or_default());
+    let callers = caller("XDG_DATA_DIRS").unwrap_or_default();
+    let merged = merge_data_dirs(&[&own, &callers]);
     if !merged.is_empty() {
-        script.export("XDG_DATA_DIRS", &merged);
+        script.export("XDG_DATA_DIRS", merged);
     }
-    merged
 }

@@ -1,5 +1,7 @@
 //! Splits the value of a variable that is a list into its entries.
 
+use crate::shell::is_list_name;
+
 /// stdenv makes this flag from the shell's own hash, so it differs between any two shells.
 const RANDOM_SEED: &str = "-frandom-seed=";
 
@@ -20,12 +22,11 @@ impl List {
         let has_folders = |value: &&str| {
             value.contains(':') && value.split(':').all(|entry| entry.starts_with('/'))
         };
-        let has_name_of_path = name.ends_with("PATH") || name.ends_with("_DIRS");
         if values.iter().any(|value| value.trim().contains('\n')) {
             Some(Self::Lines)
         } else if name.contains("FLAGS") {
             Some(Self::Flags)
-        } else if has_name_of_path || values.iter().any(has_folders) {
+        } else if is_list_name(&name) || values.iter().any(has_folders) {
             Some(Self::SearchPath)
         } else {
             None

@@ -1,5 +1,7 @@
 //! Hooks that were written for `nix develop`, and `.envrc` files that write their own inputs.
 
+mod differential;
+
 use crate::sandbox::{Load, Project};
 
 /// The second load of a shell with this hook. The `.envrc` sets AFTER at its end.

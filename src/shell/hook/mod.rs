@@ -1,0 +1,72 @@
+//! Runs a dev shell's `shellHook` in a subshell, and carries over what it has changed. `run.sh` is the bash side.
+
+mod changes;
+mod state;
+
+use std::borrow::Cow;
+
+use regex_lite::Regex;
+
+use super::Hook;
+use super::names::words;
+use super::script::Script;
+
+pub use changes::changes;
+
+const RUNNER: &str = include_str!("run.sh");
+const LOOKOUT: &str = include_str!("lookout.sh");
+/// A hook needs the lookout if it has one of these words: they are what that is for, or they run code unseen.
+const WORDS_TO_LOOK_OUT_FOR: [&str; 5] = ["exec", "trap", "source", ".", "eval"];
+/// The lookout takes about a millisecond for this many commands.
+const USUAL_BUDGET: u32 = 200;
+/// `exec PROGRAM` at the start of a command. `direnv exec`, `(exec …)` and `exec 9>file` are no match.
+const EXEC_OF_PROGRAM: &str =
+    r"(?m)(^|[;&|{)]|\b(then|else|do|builtin|command)|=\S*[ \t])[ \t]*\bexec[ \t]+[^0-9<>&{\s]";
+
+/// Writes the functions that run a hook. `texts` are the hook and the functions that it names.
+pub fn write_runner(script: &mut Script, texts: Vec<Cow<str>>) {
+    let budget = lookout_budget(&texts.join("\n"));
+    script.assign("_nixkeep_budget", budget.to_string());
+    script.code(RUNNER);
+    if budget > 0 {
+        script.code(LOOKOUT);
+    }
+}
+
+pub fn write_run(script: &mut Script, hook: Hook) {
+    script.code("_nixkeep_hook \"$_nixkeep_budget\"\n");
+    script.code(match hook {
+        Hook::RunOrFail => {
+            "((_nixkeep_run_status == 0)) || return $_nixkeep_run_status 2>/dev/null || exit $_nixkeep_run_status\n"
+        }
+        _ => "[[ $_nixkeep_run_status == 0 || $- != *e* ]] || return $_nixkeep_run_status\n",
+    });
+}
+
+/// How many of the commands of `code` the lookout is to see.
+fn lookout_budget(code: &str) -> u32 {
+    if !words(code).any(|word| WORDS_TO_LOOK_OUT_FOR.contains(&word)) {
+        return 0;
+    }
+    let starts_program = || Regex::new(EXEC_OF_PROGRAM).is_ok_and(|exec| exec.is_match(code));
+    if code.contains("exec") && starts_program() {
+        return u32::MAX;
+    }
+    USUAL_BUDGET
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{USUAL_BUDGET, lookout_budget};
+
+    #[test]
+    fn only_a_hook_that_plainly_starts_a_program_in_its_place_is_watched_to_the_end() {
+        assert_eq!(lookout_budget("for f in ./*; do execute $f; done"), 0);
+        for hook in [". ./x", "exec 9>f", "direnv exec . x", "a=$(exec cat f)"] {
+            assert_eq!(lookout_budget(hook), USUAL_BUDGET, "{hook}");
+        }
+        for hook in ["a\n  exec zsh", "a && exec $SHELL", "A=1 exec zsh"] {
+            assert_eq!(lookout_budget(hook), u32::MAX, "{hook}");
+        }
+    }
+}
