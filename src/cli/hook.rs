@@ -26,7 +26,7 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
     let script = match verb {
         "use" => load::load(args)?,
         "function" => load::function(args)?,
-        "data-dirs" => load::data_dirs(args),
+        "changes" => crate::shell::hook_changes()?,
         "settle" => load::settle(args)?,
         "watch" => load::add_plain_watches(args),
         "reload" => return reload::run_for_loaded(),

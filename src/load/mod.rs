@@ -29,7 +29,7 @@ pub use background::worker::{watchdog, work};
 pub use commands::{LOADER_VARIABLES, SET_ASIDE};
 pub use options::Interrupted;
 pub use outcome::State;
-pub use render::{data_dirs, function};
+pub use render::function;
 pub use shells::{add_plain_watches, guard, settle};
 pub use summary::{OlderTool, Summary};
 
