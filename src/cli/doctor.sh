@@ -5,6 +5,8 @@ shopt -s extdebug
 {
   echo "bash=$BASH_VERSION"
   echo "shim=$_nixkeep_version"
+  echo "shared=$_nixkeep_shared"
+  echo "NIXKEEP_SHARED=$NIXKEEP_SHARED"
   for name in use_flake use_nix; do
     read -r _ _ file < <(declare -F "$name")
     echo "$name.file=$file"

@@ -68,17 +68,14 @@ fn publish(summary: &Summary, nix: &Nix, args: &Args) -> Result<Published> {
     let slot = summary.slot();
     let publisher = Publisher {
         nix,
-        destination: args
-            .url
-            .as_deref()
-            .map_or(Destination::Local, Destination::Store),
+        offer,
         cache: slot.cache(),
+        is_dry_run: args.dry_run,
     };
-    if args.dry_run {
-        return publisher.plan(offer);
-    }
+    let url = args.url.as_deref();
+    let destination = url.map_or(Destination::Local, Destination::Store);
     let mut progress = Progress::new(None, LogStyle::Summary);
-    let result = publisher.publish(offer, &mut progress);
+    let result = publisher.publish(destination, &mut progress);
     progress.finish();
     result
 }
@@ -90,8 +87,11 @@ fn describe(heading: &str, published: &Published, nix: &Nix, args: &Args) -> Res
         .map_or("the local store".into(), url::show);
     let copied = output::count(published.copied, "store path");
     let summary = if args.dry_run && published.is_new {
-        let size = HumanBytes(nix.closure_size([published.environment.clone()])?);
+        let size = HumanBytes(nix.closure_size(published.shell.paths())?);
         format!("would publish a record to {place}, for a shell of {size}")
+    } else if published.is_mended && !published.is_new {
+        let verb = if args.dry_run { "would mend" } else { "mended" };
+        format!("{verb} the shell in {place}")
     } else if published.copied == 0 {
         format!("already in {place}")
     } else {
@@ -102,8 +102,8 @@ fn describe(heading: &str, published: &Published, nix: &Nix, args: &Args) -> Res
     }
     // Standard output is for the program that pushes.
     log::raw(format!("nixkeep: {heading}: {summary}"));
-    let paths = std::iter::once(&published.environment).chain(&published.records);
-    output::lines(paths.map(|path| path.as_str()))
+    let paths = [published.shell.paths(), published.records.clone()].concat();
+    output::lines(paths.iter().map(|path| path.as_str()))
 }
 
 fn as_json(summary: &Summary, result: &Result<Published>) -> Value {
@@ -113,7 +113,8 @@ fn as_json(summary: &Summary, result: &Result<Published>) -> Value {
         "project": summary.project.to_string_lossy(),
         "ok": result.is_ok(),
         "reason": result.as_ref().err().map(|reason| format!("{reason:#}")),
-        "environment": published.map(|it| &it.environment),
+        "environment": published.map(|it| &it.shell.environment),
+        "named": published.map(|it| &it.shell.named),
         "records": published.map(|it| &it.records),
         "is_new": published.map(|it| it.is_new),
         "copied_paths": published.map(|it| it.copied),

@@ -25,6 +25,8 @@ const MAX_INCLUDE_DEPTH: usize = 8;
 /// The relevant settings that the user's configuration sets.
 #[derive(Default)]
 pub struct Settings {
+    /// The one setting to read, in place of the relevant ones.
+    only: Option<&'static str>,
     pub values: BTreeMap<String, String>,
     /// The files that set any of them.
     pub files: Vec<PathBuf>,
@@ -32,6 +34,10 @@ pub struct Settings {
 
 fn system_config_dir() -> PathBuf {
     user::path_variable("NIX_CONF_DIR").unwrap_or("/etc/nix".into())
+}
+
+pub fn system_config_file() -> PathBuf {
+    system_config_dir().join("nix.conf")
 }
 
 fn user_config_dir() -> Option<PathBuf> {
@@ -51,14 +57,39 @@ fn user_config_files() -> Vec<PathBuf> {
 
 impl Settings {
     pub fn read() -> Self {
-        let mut settings = Self::default();
-        settings.read_file(&system_config_dir().join("nix.conf"), 0);
+        Self::default().with_system().with_user()
+    }
+
+    /// What the configuration says of any one setting.
+    pub fn value_of(setting: &'static str) -> Option<String> {
+        let mut settings = Self::only(setting).with_system().with_user();
+        settings.values.remove(setting)
+    }
+
+    /// What the system's configuration alone says of it, which is what a daemon goes by.
+    pub fn systems_value_of(setting: &'static str) -> Option<String> {
+        Self::only(setting).with_system().values.remove(setting)
+    }
+
+    fn only(setting: &'static str) -> Self {
+        Self {
+            only: Some(setting),
+            ..Self::default()
+        }
+    }
+
+    fn with_system(mut self) -> Self {
+        self.read_file(&system_config_file(), 0);
+        self
+    }
+
+    fn with_user(mut self) -> Self {
         for file in user_config_files().iter().rev() {
-            settings.read_file(file, 0);
+            self.read_file(file, 0);
         }
         let from_variable = util::variable("NIX_CONFIG").unwrap_or_default();
-        settings.apply(&from_variable, Path::new(""), 0);
-        settings
+        self.apply(&from_variable, Path::new(""), 0);
+        self
     }
 
     fn read_file(&mut self, file: &Path, depth: usize) {
@@ -94,7 +125,10 @@ impl Settings {
     /// Returns whether the setting is a relevant one. With `extra-` before its name, `value` is added.
     fn set(&mut self, name: &str, value: &str) -> bool {
         let setting = name.trim_start_matches("extra-");
-        if !RELEVANT.contains(&setting) {
+        let is_wanted = self
+            .only
+            .map_or(RELEVANT.contains(&setting), |only| only == setting);
+        if !is_wanted {
             return false;
         }
         let entry = self.values.entry(setting.into()).or_default();

@@ -1,11 +1,12 @@
 //! Follows a Nix command that copies store paths.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::Result;
 use console::strip_ansi_codes;
+use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 
 use super::interrupt::Interrupted;
@@ -57,6 +58,26 @@ impl Transfer {
             Err(error) => return Err(error),
         }
         Ok(transfer)
+    }
+
+    /// Runs all of `commands` at once, and shows nothing.
+    pub(super) fn run_side_by_side(
+        commands: Vec<Command>,
+        patience: Patience,
+    ) -> Result<Vec<Self>> {
+        block_on(async {
+            let mut running = JoinSet::new();
+            for (position, mut command) in commands.into_iter().enumerate() {
+                command.stdout(Stdio::null());
+                running.spawn_local(async move {
+                    let mut transfer = Self::default();
+                    transfer.end = transfer.follow(command, None, patience).await?;
+                    anyhow::Ok((position, transfer))
+                });
+            }
+            let ended: Result<BTreeMap<_, _>> = running.join_all().await.into_iter().collect();
+            Ok(ended?.into_values().collect())
+        })
     }
 
     async fn follow(
@@ -144,8 +165,19 @@ impl Transfer {
         self.has_said(stores::says_answer_is_damaged)
     }
 
-    pub fn is_unreachable(&self) -> bool {
-        self.has_said(stores::says_store_is_unreachable)
+    pub fn has_ignored_substituter(&self) -> bool {
+        self.has_said(stores::says_substituter_is_ignored)
+    }
+
+    pub fn has_ignored_keys(&self) -> bool {
+        self.has_said(stores::says_keys_are_ignored)
+    }
+
+    /// Nix's complaint that a store could not be asked, in one line.
+    pub fn why_unreachable(&self) -> Option<String> {
+        let mut complaints = self.complaints.iter();
+        let complaint = complaints.find(|it| stores::says_store_is_unreachable(it))?;
+        Some(log::in_one_line(complaint.trim_start_matches("warning:")))
     }
 
     /// Nix's last complaint, in one line.

@@ -1,24 +1,27 @@
 //! Looks for a shell among the substituters.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Result, anyhow, bail, ensure};
 
-use super::key::{Key, Keyed, MAX_CHAIN};
-use super::record::{MAX_BYTES, Record};
+use super::key::{Key, Keyed};
+use super::record::{Record, Shell};
+use super::source::{self, Asked, BRIEF, Lookup, Source, Substituters};
 use super::url;
 use crate::inputs::{Inputs, Reader};
-use crate::nix::{Environment, Nix, Patience, Progress, StorePath};
+use crate::nix::binary_cache::Transfer;
+use crate::nix::{Environment, Nix, Patience, Progress, StorePath, interrupt};
 use crate::request::Request;
-use crate::util::files;
 
-const FOR_RECORD: Patience = Patience::InAll(Duration::from_secs(3));
 const FOR_SHELL: Patience = Patience::AtStandstill(Duration::from_secs(4));
+/// Enough for the longest chain that is published, with a look down each of its side branches.
+const MAX_LOOKUPS: usize = 200;
 
 /// A shell that is in the store now, and whose inputs are ours.
 pub struct Found {
-    pub environment: StorePath,
+    pub shell: Shell,
     pub inputs: Inputs,
     /// Where it came from, for a message.
     pub source: String,
@@ -27,8 +30,8 @@ pub struct Found {
 pub struct Fetcher<'a> {
     pub nix: &'a Nix,
     /// Its flags may say how to reach the substituters.
-    pub request: Option<&'a Request>,
-    /// A folder for temporary GC roots.
+    pub request: &'a Request,
+    /// A folder for temporary GC roots and stores.
     pub scratch: &'a Path,
 }
 
@@ -40,73 +43,250 @@ impl Fetcher<'_> {
         reader: &mut Reader,
         progress: &mut Progress,
     ) -> Result<Found> {
-        let Keyed {
-            mut key,
-            declared: mut inputs,
-        } = keyed;
-        for _ in 0..MAX_CHAIN {
-            let found = self.record(key, &reader.project().root)?;
-            let (record, record_source) =
-                found.context("none has been published for these inputs")?;
-            let answers = record.ask(reader);
-            if !record.agrees_with(&answers) {
-                key = key.next(&answers);
-                continue;
-            }
-            let environment = record.environment().context("the record is damaged")?;
-            let shell_source = self.shell(&environment, progress)?;
-            let source = record_source.or(shell_source);
-            inputs.append(answers);
-            return Ok(Found {
-                environment,
-                inputs,
-                source: source.map_or("a record in the local store".into(), |it| url::show(&it)),
-            });
+        let mut search = Search {
+            fetcher: self,
+            substituters: Substituters::new(self.nix, Some(self.request), self.scratch)?,
+            first_key: keyed.key,
+            reader,
+            progress,
+            down: vec![],
+            silent: vec![],
+            lookups_left: MAX_LOOKUPS,
+            obstacle: Obstacle::NonePublished,
+        };
+        let mut found = search.everywhere()?;
+        if found.is_none() && keyed.early_key != keyed.key && search.silent.is_empty() {
+            search.first_key = keyed.early_key;
+            found = search.everywhere()?;
         }
-        bail!("the chain of records is too long")
+        let Some(mut found) = found else {
+            return Err(anyhow!("{}", search.obstacle));
+        };
+        let mut inputs = keyed.declared;
+        inputs.append(found.inputs);
+        found.inputs = inputs;
+        Ok(found)
+    }
+}
+
+/// Why there is no shell. Of several reasons, the one that comes later here is the one to tell.
+#[derive(PartialEq, PartialOrd)]
+enum Obstacle {
+    NonePublished,
+    Unreachable,
+    Silent,
+    Record(String),
+    Shell(String),
+}
+
+impl std::fmt::Display for Obstacle {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::NonePublished => out.write_str("none has been published for these inputs"),
+            Self::Unreachable => out.write_str("a substituter cannot be reached"),
+            Self::Silent => out.write_str("a substituter did not answer in time"),
+            Self::Record(fault) => write!(out, "the record {fault}"),
+            Self::Shell(reason) => out.write_str(reason),
+        }
+    }
+}
+
+struct Search<'a, 'p> {
+    fetcher: &'a Fetcher<'a>,
+    substituters: Substituters<'a>,
+    first_key: Key,
+    reader: &'a mut Reader<'p>,
+    progress: &'a mut Progress,
+    /// The substituters that gave no answer, and those of them that let us wait for it.
+    down: Vec<String>,
+    silent: Vec<String>,
+    lookups_left: usize,
+    obstacle: Obstacle,
+}
+
+impl Search<'_, '_> {
+    fn everywhere(&mut self) -> Result<Option<Found>> {
+        let asked = self.ask(self.substituters.sources()?)?;
+        self.down = source::urls_where(&asked, |first| !first.is_answer());
+        self.silent = source::urls_where(&asked, |first| matches!(first, Lookup::Silent));
+        let mut others = self.substituters.other_sources(&asked)?;
+        if let Some(found) = self.in_each(asked)? {
+            return Ok(Some(found));
+        }
+
+        // The store has records of its own after a `publish` without a URL.
+        if self.substituters.has_daemon || self.first_key.path().exists() {
+            let route = self.substituters.avoiding(&self.down)?;
+            others.push(Source { url: None, route });
+        }
+        let asked = self.ask(others)?;
+        let answering = source::urls_where(&asked, Lookup::is_answer);
+        self.down.retain(|url| !answering.contains(url));
+        self.in_each(asked)
     }
 
-    /// The record under `key`, and the substituter that it has just come from. `None` if nobody has one.
-    pub(super) fn record(&self, key: Key, root: &Path) -> Result<Option<(Record, Option<String>)>> {
-        let path = key.path();
-        let link = self.scratch.join("record");
-        let transfer = self
-            .nix
-            .substitute(&path, &link, self.request, None, FOR_RECORD)?;
-        if transfer.was_given_up() {
-            bail!("the substituters did not answer in time");
-        } else if transfer.is_done() {
-            let bytes = files::read(path.as_path(), MAX_BYTES);
-            let bytes = bytes.map_err(|error| anyhow!("the record is unusable: {error}"))?;
-            let record =
-                Record::parse(&bytes, root).map_err(|error| anyhow!("the record {error}"))?;
-            return Ok(Some((record, transfer.source)));
-        } else if transfer.lacks_signature() {
-            bail!("the record is not signed by a key in trusted-public-keys");
-        } else if transfer.is_unreachable() {
-            bail!("a substituter cannot be reached");
-        } else if transfer.count > 0 || transfer.has_met_damage() {
-            bail!("the record is damaged");
+    fn ask(&self, sources: Vec<Source>) -> Result<Vec<Asked>> {
+        let root = &self.reader.project().root;
+        self.substituters.ask(sources, self.first_key, root)
+    }
+
+    fn in_each(&mut self, asked: Vec<Asked>) -> Result<Option<Found>> {
+        for Asked { source, first } in asked {
+            let has_chain = first.is_present();
+            let mut found = self.follow(&source, self.first_key, first)?;
+            if found.is_none() && has_chain {
+                let repo = self
+                    .reader
+                    .project()
+                    .flake
+                    .as_ref()
+                    .and_then(|it| it.repo());
+                let key = self.first_key.of_this_tree(repo, self.reader);
+                found = self.start_at(&source, key)?;
+            }
+            if found.is_some() {
+                return Ok(found);
+            }
         }
         Ok(None)
     }
 
-    /// Returns the substituter that the shell has come from, unless the store had it all.
-    fn shell(&self, environment: &StorePath, progress: &mut Progress) -> Result<Option<String>> {
-        let link = self.scratch.join("shell");
-        let transfer =
-            self.nix
-                .substitute(environment, &link, self.request, Some(progress), FOR_SHELL)?;
-        if transfer.was_given_up() {
-            bail!("the download of the shell came to a standstill");
-        } else if !transfer.is_done() && transfer.lacks_signature() {
-            bail!("a part of the shell is not signed by a key in trusted-public-keys");
-        } else if !transfer.is_done() {
-            bail!("the cache has lost a part of the shell, or cannot be reached");
-        }
-        Environment::read(environment)
-            .ok()
-            .context("the record names something that is no shell")?;
-        Ok(transfer.source)
+    fn look_up(&mut self, source: &Source, key: Key) -> Result<Lookup> {
+        ensure!(!interrupt::was_asked(), "interrupted");
+        ensure!(self.lookups_left > 0, "the chain of records is too long");
+        self.lookups_left -= 1;
+        let root = &self.reader.project().root;
+        source.look_up(self.fetcher.nix, key, root, BRIEF)
     }
+
+    fn start_at(&mut self, source: &Source, key: Key) -> Result<Option<Found>> {
+        let lookup = self.look_up(source, key)?;
+        self.follow(source, key, lookup)
+    }
+
+    /// Searches all that follows from `lookup`, which is what `source` has under `key`.
+    fn follow(&mut self, source: &Source, key: Key, lookup: Lookup) -> Result<Option<Found>> {
+        match lookup {
+            Lookup::Absent => return Ok(None),
+            Lookup::Unreachable(_) => return Ok(self.note(Obstacle::Unreachable)),
+            Lookup::Silent => {
+                self.note(Obstacle::Silent);
+                // It has stopped answering, and each further key would cost as long again.
+                ensure!(key == self.first_key, "{}", Obstacle::Silent);
+                return Ok(None);
+            }
+            Lookup::Unusable(fault) => {
+                self.note(Obstacle::Record(fault));
+            }
+            Lookup::Record(record) => {
+                if let Some(found) = self.follow_record(source, key, &record)? {
+                    return Ok(Some(found));
+                }
+            }
+        }
+        // A record that we can use may have been of no use to a publisher with another key.
+        self.start_at(source, key.detour())
+    }
+
+    fn follow_record(
+        &mut self,
+        source: &Source,
+        key: Key,
+        record: &Record,
+    ) -> Result<Option<Found>> {
+        let comparison = record.compare(key, self.reader);
+        // A later record for the same inputs takes this one's place. An early one may also lack inputs.
+        let next = self.look_up(source, comparison.next)?;
+        let is_corrected = record.is_early() && matches!(next, Lookup::Record(_));
+        if let Some(found) = self.follow(source, comparison.next, next)? {
+            return Ok(Some(found));
+        }
+        if !record.is_understood() {
+            self.note(Obstacle::Record("is from a newer nixkeep".into()));
+        }
+        if let Some(inputs) = comparison.agreed
+            && !is_corrected
+        {
+            match self.download(source, record) {
+                Ok((shell, source)) => {
+                    return Ok(Some(Found {
+                        shell,
+                        inputs,
+                        source,
+                    }));
+                }
+                Err(reason) => self.note(Obstacle::Shell(format!("{reason:#}"))),
+            };
+        }
+        if comparison.next_for_basic == comparison.next {
+            return Ok(None);
+        }
+        self.start_at(source, comparison.next_for_basic)
+    }
+
+    fn note(&mut self, obstacle: Obstacle) -> Option<Found> {
+        if obstacle > self.obstacle {
+            self.obstacle = obstacle;
+        }
+        None
+    }
+
+    /// Also returns where the shell has come from.
+    fn download(&mut self, source: &Source, record: &Record) -> Result<(Shell, String)> {
+        let mut shell = record.shell()?;
+        let transfer = self.get(source, &shell.paths())?;
+        let is_shell = Environment::read(&shell.environment).is_ok();
+        ensure!(is_shell, "the record names something that is no shell");
+        if record.is_early() {
+            shell.named = sources_named_in(&shell.environment)?;
+            if !shell.named.is_empty() {
+                self.get(source, &shell.named)?;
+            }
+        }
+        let url = source.url.as_ref().or(transfer.source.as_ref());
+        let place = url.map_or("a record in the local store".into(), |url| url::show(url));
+        Ok((shell, place))
+    }
+
+    fn get(&mut self, source: &Source, paths: &[StorePath]) -> Result<Transfer> {
+        let transfer = self.transfer(source, paths)?;
+        if transfer.is_done() {
+            Ok(transfer)
+        } else if transfer.was_given_up() {
+            bail!("the download of the shell came to a standstill")
+        } else if transfer.lacks_signature() {
+            bail!("a part of the shell is not signed by a key in trusted-public-keys")
+        } else {
+            bail!("the cache has lost a part of the shell, or cannot be reached")
+        }
+    }
+
+    /// A failure may come from what Nix remembers of a path that the cache has signed or written anew.
+    fn transfer(&mut self, source: &Source, paths: &[StorePath]) -> Result<Transfer> {
+        let Fetcher { nix, request, .. } = *self.fetcher;
+        let is_final = |transfer: &Transfer| transfer.is_done() || transfer.was_given_up();
+        let route = self.substituters.avoiding(&self.down)?;
+        let transfer = nix.substitute(paths, &route, Some(self.progress), FOR_SHELL)?;
+        if is_final(&transfer) {
+            return Ok(transfer);
+        }
+        // A daemon forgets nothing for a user whom it does not trust.
+        if self.substituters.has_daemon
+            && let Some(url) = &source.url
+            && source.route.is_aside()
+        {
+            nix.copy_from(url, paths, Some(request), self.progress, FOR_SHELL)?;
+        }
+        let route = self.substituters.avoiding(&self.silent)?.afresh();
+        nix.substitute(paths, &route, Some(self.progress), FOR_SHELL)
+    }
+}
+
+/// The flakes whose store paths stand in the text of `environment`, with or without context.
+fn sources_named_in(environment: &StorePath) -> Result<Vec<StorePath>> {
+    let text = std::fs::read(environment.as_path())?;
+    let text = String::from_utf8_lossy(&text);
+    let paths = StorePath::find_all(&text).map(|(path, _)| path);
+    let sources = BTreeSet::from_iter(paths.filter(|path| path.name() == "source"));
+    Ok(Vec::from_iter(sources))
 }

@@ -1,5 +1,7 @@
 //! The keys under which records are found.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 
 use crate::inputs::{Input, Inputs, Place, Reader};
@@ -7,19 +9,48 @@ use crate::nix::StorePath;
 use crate::request::Request;
 use crate::util::Digest;
 
-/// A chain grows only where two versions differ in a file that the earlier records do not list.
-pub const MAX_CHAIN: usize = 16;
 const RECORD_NAME: &str = "nixkeep-record";
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Key(Digest);
 
 impl Key {
-    /// The key to try when a record's hashes are not ours. `answers` are ours to its inputs.
+    /// A key that has no record, and tells nothing of any project.
+    pub const UNUSED: Self = Self(Digest::ABSENT);
+
+    /// The key that follows a record. `answers` are ours to its inputs.
     pub fn next(self, answers: &Inputs) -> Self {
         Self(Digest::of(
             [self.0, answers.digest()].map(|part| part.to_string()),
         ))
+    }
+
+    /// The key that follows a record which cannot be used: it may be damaged, or signed with another key.
+    pub fn detour(self) -> Self {
+        Self(Digest::of([self.0.to_string(), "detour".into()]))
+    }
+
+    /// The start of a second chain, for the project's files exactly as they are. A publisher gets there
+    /// without reading any record. `repo` is the checkout through which Nix sees the files.
+    pub fn of_this_tree(self, repo: Option<&Path>, reader: &mut Reader) -> Self {
+        let root = &reader.project().root;
+        let mut files = vec![];
+        let mut folders = vec![Place::new(root, repo)];
+        while let Some(folder) = folders.pop() {
+            for (name, kind) in reader.entries(&folder) {
+                if kind.is_dir() {
+                    folders.push(folder.join(name));
+                } else {
+                    files.push(Input::File(folder.join(name)).relative_to(root));
+                }
+            }
+        }
+        let tree = Inputs::read(files, reader).digest();
+        Self(Digest::of([
+            self.0.to_string(),
+            "tree".into(),
+            tree.to_string(),
+        ]))
     }
 
     /// Where the record is. The name of the store is part of it.
@@ -31,6 +62,8 @@ impl Key {
 /// A request's first key, and the inputs that are known without a record.
 pub struct Keyed {
     pub(super) key: Key,
+    /// Early records are under this one, which goes by how the request spells its flake's folder.
+    pub(super) early_key: Key,
     pub(super) declared: Inputs,
 }
 
@@ -40,7 +73,7 @@ impl Keyed {
         let declared = Inputs::read(declared, reader);
         let mut shared = declared.clone();
         shared.retain(|input| is_same_in_every_clone(input, reader));
-        let mut parts = vec![id.to_string(), shared.digest().to_string()];
+        let mut parts = vec![shared.digest().to_string()];
         for name in ["system", "eval-system"] {
             let configured = reader.settings().values.get(name).map(String::as_str);
             let system = request.setting(name).or(configured);
@@ -48,8 +81,12 @@ impl Keyed {
             let other_system = system.filter(|it| *it != own_system());
             parts.push(other_system.unwrap_or_default().into());
         }
-        let key = Key(Digest::of(parts));
-        Self { key, declared }
+        let key_for = |id: Digest| Key(Digest::of([id.to_string()].iter().chain(&parts)));
+        Self {
+            key: key_for(id),
+            early_key: key_for(request.id_as_spelled(&reader.project().dir)),
+            declared,
+        }
     }
 }
 

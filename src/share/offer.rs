@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::key::{Key, Keyed};
-use super::record::{self, Record};
+use super::record::{self, Record, Shell};
 use crate::cache::Manifest;
 use crate::inputs::{Input, Tracking};
-use crate::request::{Project, Request, Role};
+use crate::request::{LocalFlake, Project, Request, Role};
 use crate::util::paths;
 
 /// A shell that is ready to be published.
@@ -20,6 +20,10 @@ pub struct Offer {
     /// The project's root.
     #[serde(with = "paths::json")]
     pub(super) root: PathBuf,
+    /// The folder of flake.nix.
+    #[serde(with = "paths::json")]
+    flake_dir: PathBuf,
+    is_git: bool,
 }
 
 /// Fails, with the reason, if the request could give another shell on another machine.
@@ -93,10 +97,33 @@ impl Offer {
                 input.describe(project)
             );
         }
+        let flake = project.flake.as_ref().context("it is no local flake")?;
+        let shell = Shell {
+            environment: manifest.environment,
+            named: manifest.named,
+        };
         Ok(Self {
             first_key: keyed.key,
-            record: Record::new(&manifest.environment, inputs),
+            record: Record::new(&shell, inputs)?,
             root: project.root.clone(),
+            flake_dir: flake.dir.clone(),
+            is_git: flake.is_git,
         })
+    }
+
+    /// As much of the project as it takes to answer a record's inputs.
+    pub(super) fn project(&self) -> Project {
+        let flake = LocalFlake {
+            root: self.root.clone(),
+            dir: self.flake_dir.clone(),
+            is_git: self.is_git,
+            pin: None,
+        };
+        Project {
+            dir: self.root.clone(),
+            root: self.root.clone(),
+            flake: Some(flake),
+            ..Project::default()
+        }
     }
 }

@@ -2,16 +2,21 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
-use super::fetch::Fetcher;
-use super::key::{Key, MAX_CHAIN};
+use super::key::Key;
 use super::offer::Offer;
-use super::record::{MAX_BYTES, Record};
+use super::record::Shell;
+use super::source::{BRIEF, Lookup, Source, Substituters};
+use super::upload::Remote;
 use super::url;
 use crate::inputs::Reader;
-use crate::nix::{Nix, Progress, StorePath};
-use crate::request::Project;
+use crate::nix::binary_cache::Route;
+use crate::nix::{Nix, Patience, Progress, StorePath, interrupt};
+
+/// A chain grows only where two versions differ in a file that the earlier records do not list, and
+/// by a step for each new key or Nix.
+const MAX_CHAIN: usize = 24;
 
 #[derive(Clone, Copy)]
 pub enum Destination<'a> {
@@ -23,138 +28,257 @@ pub enum Destination<'a> {
 
 /// What is in the destination after a publication, or would be.
 pub struct Published {
-    pub environment: StorePath,
-    /// The chain that leads to the shell. Its own record is the last.
+    pub shell: Shell,
+    /// The records that lead to the shell. The last is one of its own.
     pub records: Vec<StorePath>,
-    /// False if a record of the same inputs was there already.
+    /// False if its record was there already.
     pub is_new: bool,
-    /// How many store paths were copied, the record included.
+    /// Whether a part of the shell was there, but unsigned or damaged.
+    pub is_mended: bool,
+    /// How many store paths were copied, the records included.
     pub copied: usize,
+}
+
+impl Published {
+    fn add_records(&mut self, keys: &[Key]) {
+        for path in keys.iter().map(|key| key.path()) {
+            if !self.records.contains(&path) {
+                self.records.push(path);
+            }
+        }
+    }
+}
+
+/// The way along a chain, to the offer's record or to the gap where that belongs.
+struct Way {
+    keys: Vec<Key>,
+    gap: Option<Key>,
 }
 
 pub struct Publisher<'a> {
     pub nix: &'a Nix,
-    pub destination: Destination<'a>,
+    pub offer: &'a Offer,
     /// nixkeep's folder in the project's layout.
     pub cache: &'a Path,
+    /// With this, nothing is written to the destination.
+    pub is_dry_run: bool,
 }
 
 impl Publisher<'_> {
-    /// Walks the chain up to a record that has our inputs, or to its first gap. Writes nothing.
-    pub fn plan(&self, offer: &Offer) -> Result<Published> {
-        let project = Project {
-            dir: offer.root.clone(),
-            root: offer.root.clone(),
-            ..Project::default()
-        };
-        let mut reader = Reader::new(&project, self.cache);
-        let mut plan = Published {
-            environment: offer.record.environment().context("no environment")?,
+    pub fn publish(&self, destination: Destination, progress: &mut Progress) -> Result<Published> {
+        let mut published = Published {
+            shell: self.offer.record.shell()?,
             records: vec![],
-            is_new: true,
+            is_new: false,
+            is_mended: false,
             copied: 0,
         };
-        let mut key = offer.first_key;
-        for _ in 0..MAX_CHAIN {
-            plan.records.push(key.path());
-            let Some(record) = self.read(key, &offer.root)? else {
-                // The place in the chain goes by the files as they are now.
-                let is_current = offer.record.agrees_with(&offer.record.ask(&mut reader));
-                ensure!(
-                    is_current,
-                    "an input has changed since the shell was loaded"
-                );
-                return Ok(plan);
-            };
-            let answers = record.ask(&mut reader);
-            if record.agrees_with(&answers) {
-                plan.environment = record.environment().context("no environment")?;
-                plan.is_new = false;
-                return Ok(plan);
-            }
-            key = key.next(&answers);
-        }
-        bail!("the chain of records is too long")
-    }
-
-    /// The record goes last, so that a run which is killed leaves none without its shell.
-    pub fn publish(&self, offer: &Offer, progress: &mut Progress) -> Result<Published> {
-        let mut published = self.plan(offer)?;
-        let url = match self.destination {
-            Destination::Store(url) => Some(url),
-            Destination::Local => None,
-        };
-        // Also for a record that is there: the cache may have lost a part of its shell.
-        if let Some(url) = url
-            && published.environment.exists()
-        {
-            let transfer = self.nix.upload(url, &published.environment, progress)?;
-            ensure!(
-                transfer.is_done(),
-                "cannot copy the shell: {}",
-                transfer.last_complaint()
-            );
-            published.copied += transfer.count;
-        }
-        for _ in 0..MAX_CHAIN {
-            if !published.is_new {
-                break;
-            }
-            let gap = published.records.last().context("no place in the chain")?;
-            let transfer = self.nix.upload_file(url, gap, &offer.record.to_bytes()?)?;
-            if !transfer.is_done() && url.is_none() && transfer.lacks_signature() {
-                bail!(
-                    "only a trusted user can add a record to the local store: add yours to `trusted-users` in nix.conf, or name a store to publish to"
-                );
-            }
-            ensure!(
-                transfer.is_done(),
-                "cannot copy the record: {}",
-                transfer.last_complaint()
-            );
-            published.copied += transfer.count;
-            // Another publisher may have filled the gap first, with other inputs.
-            let now = self.plan(offer)?;
-            if now.records.len() <= published.records.len() {
-                break;
-            }
-            published.records = now.records;
-            published.is_new = now.is_new;
+        match destination {
+            Destination::Store(url) => self.to_store(url, &mut published, progress)?,
+            Destination::Local => self.to_local_store(&mut published)?,
         }
         Ok(published)
     }
 
-    fn read(&self, key: Key, root: &Path) -> Result<Option<Record>> {
-        let path = key.path();
-        let context = || format!("cannot read {}", path.as_str());
-        let Destination::Store(url) = self.destination else {
-            // The chain has to continue the one that the substituters have.
-            let scratch = tempfile::tempdir()?;
-            let fetcher = Fetcher {
-                nix: self.nix,
-                request: None,
-                scratch: scratch.path(),
-            };
-            let found = fetcher.record(key, root).with_context(context)?;
-            return Ok(found.map(|(record, _)| record));
-        };
-        if url::is_missing_folder(url) {
-            return Ok(None);
+    /// The record goes last, so that a run which is killed leaves none without its shell.
+    fn to_store(
+        &self,
+        url: &str,
+        published: &mut Published,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        let remote = Remote::new(self.nix, url)?;
+        let paths = published.shell.paths();
+        if !self.is_dry_run {
+            let uploaded = remote.upload(&paths, progress)?;
+            published.copied = uploaded.copied;
+            published.is_mended = uploaded.is_mended;
         }
-        let Some(bytes) = self
-            .nix
-            .read_from(url, &path, MAX_BYTES)
-            .with_context(context)?
-        else {
-            return Ok(None);
+        // Machines that trust different keys see different chains.
+        let mut public_keys = Vec::from_iter(remote.keys.iter().map(|key| Some(&*key.public)));
+        if public_keys.is_empty() {
+            public_keys.push(None);
+        }
+        for public_key in public_keys {
+            self.add_record(&remote, public_key, published)?;
+        }
+        if self.is_dry_run && !published.is_new {
+            published.is_mended = !remote.has_whole(&paths)?;
+        }
+        Ok(())
+    }
+
+    /// Goes on until a machine that trusts only `public_key` finds the record. Another publisher may
+    /// fill a gap first.
+    fn add_record(
+        &self,
+        remote: &Remote,
+        public_key: Option<&str>,
+        published: &mut Published,
+    ) -> Result<()> {
+        let mut filled = vec![];
+        loop {
+            let way = self.walk_remote(remote, public_key)?;
+            published.is_new |= way.gap.is_some();
+            let Some(gap) = way.gap.filter(|_| !self.is_dry_run) else {
+                published.add_records(&way.keys);
+                return Ok(());
+            };
+            ensure!(
+                !filled.contains(&gap) && filled.len() < 3,
+                "the store has taken the record, but does not give it back"
+            );
+            let copied = remote.add_file(&gap.path(), &self.offer.record.to_bytes()?);
+            published.copied += copied.context("cannot copy the record")?;
+            filled.push(gap);
+        }
+    }
+
+    fn walk_remote(&self, remote: &Remote, public_key: Option<&str>) -> Result<Way> {
+        let scratch = tempfile::tempdir()?;
+        let source = Source {
+            url: Some(remote.url.into()),
+            route: Route::aside(scratch.path(), None).reading(remote.url, public_key),
         };
-        let record = Record::parse(&bytes, root);
-        let explain = |error| {
-            anyhow!(
-                "the record {} {error}: delete it from the store",
-                path.as_str()
-            )
+        let look_up = |key: Key| {
+            if url::is_missing_folder(remote.url) {
+                return Ok(Lookup::Absent);
+            }
+            source.look_up(self.nix, key, &self.offer.root, Patience::Unlimited)
         };
-        Ok(Some(record.map_err(explain)?))
+        match self.walk(self.offer.first_key, &look_up)? {
+            Some(way) => Ok(way),
+            None => {
+                let way = self.walk(self.tree_key(), &look_up)?;
+                way.context("the chain of records is too long")
+            }
+        }
+    }
+
+    /// The cache that the paths are pushed to may be none that we can read, and it keeps the records
+    /// that it has. So the record goes wherever a machine may look for it after those.
+    fn to_local_store(&self, published: &mut Published) -> Result<()> {
+        let scratch = tempfile::tempdir()?;
+        let source = self.local_source(scratch.path())?;
+        let look_up = |key: Key| {
+            let lookup = source.look_up(self.nix, key, &self.offer.root, BRIEF)?;
+            let is_here = key.path().exists();
+            Ok(if is_here { lookup } else { Lookup::Absent })
+        };
+        let first_key = self.offer.first_key;
+        let tree_key = self.tree_key();
+        let starts = [
+            first_key,
+            self.key_after_ours(first_key)?,
+            tree_key,
+            self.key_after_ours(tree_key)?,
+        ];
+        for start in starts {
+            let Some(way) = self.walk(start, &look_up)? else {
+                continue;
+            };
+            published.is_new |= way.gap.is_some() && published.records.is_empty();
+            if let Some(gap) = way.gap.filter(|_| !self.is_dry_run) {
+                let content = self.offer.record.to_bytes()?;
+                let transfer = self.nix.upload_file(None, &gap.path(), &content)?;
+                if !transfer.is_done() && transfer.lacks_signature() {
+                    ensure!(
+                        !published.is_new,
+                        "only a trusted user can add a record to the local store: add yours to `trusted-users` in nix.conf, or name a store to publish to"
+                    );
+                    // A substituter has the record, where machines find it.
+                    break;
+                }
+                let complaint = transfer.last_complaint();
+                ensure!(transfer.is_done(), "cannot copy the record: {complaint}");
+                published.copied += transfer.count;
+            }
+            published.add_records(&way.keys);
+        }
+        let is_placed = !published.records.is_empty();
+        ensure!(is_placed, "the chain of records is too long");
+        Ok(())
+    }
+
+    /// The local store, with those substituters that answer. A chain continues the one that they have.
+    fn local_source(&self, scratch: &Path) -> Result<Source> {
+        let substituters = Substituters::new(self.nix, None, scratch)?;
+        let down = substituters.find_down(self.offer.first_key, &self.offer.root)?;
+        let route = substituters.avoiding(&down)?.afresh();
+        Ok(Source { url: None, route })
+    }
+
+    fn tree_key(&self) -> Key {
+        let project = self.offer.project();
+        let repo = project.flake.as_ref().and_then(|flake| flake.repo());
+        let mut reader = Reader::new(&project, self.cache);
+        self.offer.first_key.of_this_tree(repo, &mut reader)
+    }
+
+    /// The key that follows `key` if the record there lists the inputs that ours does.
+    /// Fails if the files are no longer those of the offer.
+    fn key_after_ours(&self, key: Key) -> Result<Key> {
+        let project = self.offer.project();
+        let mut reader = Reader::new(&project, self.cache);
+        let comparison = self.offer.record.compare(key, &mut reader);
+        let is_current = comparison.agreed.is_some();
+        ensure!(
+            is_current,
+            "an input has changed since the shell was loaded"
+        );
+        Ok(comparison.next)
+    }
+
+    /// Walks a chain to its end, as a machine with our files would. `None` if it is too long.
+    fn walk(&self, start: Key, look_up: &dyn Fn(Key) -> Result<Lookup>) -> Result<Option<Way>> {
+        let ours = &self.offer.record;
+        let project = self.offer.project();
+        let mut reader = Reader::new(&project, self.cache);
+        let mut keys = vec![];
+        // The lengths that `keys` had at each record which is ours, and at the last whose inputs are.
+        let mut at_ours = vec![];
+        let mut at_last_agreeing = 0;
+        let mut key = start;
+        while keys.len() < MAX_CHAIN {
+            keys.push(key);
+            let lookup = look_up(key)?;
+            ensure!(!interrupt::was_asked(), "interrupted");
+            let record = match lookup {
+                Lookup::Record(record) => record,
+                Lookup::Unusable(_) => {
+                    key = key.detour();
+                    continue;
+                }
+                Lookup::Unreachable(complaint) => bail!("cannot read the store: {complaint}"),
+                Lookup::Silent => bail!("the store does not answer"),
+                Lookup::Absent => {
+                    // The place in the chain goes by the files as they are now.
+                    self.key_after_ours(key)?;
+                    // Machines take the last record that agrees. Two runners with different versions
+                    // of Nix must not outbid each other for ever, though.
+                    let mut gap = Some(key);
+                    if let Some(&length) = at_ours.last()
+                        && (length == at_last_agreeing || at_ours.len() > 1)
+                    {
+                        keys.truncate(length);
+                        gap = None;
+                    }
+                    return Ok(Some(Way { keys, gap }));
+                }
+            };
+            let comparison = record.compare(key, &mut reader);
+            if comparison.agreed.is_some() {
+                at_last_agreeing = keys.len();
+                if record.is_same_as(ours) {
+                    at_ours.push(keys.len());
+                }
+            }
+            key = if ours.is_basic() {
+                comparison.next_for_basic
+            } else {
+                comparison.next
+            };
+        }
+        Ok(None)
     }
 }

@@ -4,21 +4,89 @@ use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
+use serde_json::value::{RawValue, to_raw_value};
 
-use crate::inputs::{Input, Inputs, LIMIT, Reader};
+use super::key::Key;
+use crate::inputs::{Input, Inputs, LIMIT, Names, Reader};
 use crate::nix::{StorePath, store_dir};
 use crate::util::paths;
 
 const VERSION: u64 = 1;
 /// Enough for as many inputs as a generation can have.
 pub const MAX_BYTES: u64 = 16 << 20;
+/// The subject of an input whose hash is nobody's. An early reader knows neither `named` nor
+/// `more_inputs`. With this among the `inputs`, it walks past a record that has either.
+const BARRIER: &str = ".nixkeep-barrier";
 
+/// Store paths stand in it without the store's folder.
 #[derive(Serialize, Deserialize)]
 pub struct Record {
     version: u64,
-    /// The environment's store path, without the store's folder.
     environment: String,
+    /// An early record lacks this.
+    named: Option<Vec<String>>,
+    /// The inputs of basic kinds.
     inputs: Inputs,
+    /// The other inputs. A reader that does not know one of their kinds can still walk past the record.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    more_inputs: Option<Box<RawValue>>,
+}
+
+/// The store paths that make up a shell.
+pub struct Shell {
+    pub environment: StorePath,
+    /// What the shell names with no context, so that the environment's closure lacks it.
+    pub named: Vec<StorePath>,
+}
+
+impl Shell {
+    pub fn paths(&self) -> Vec<StorePath> {
+        [std::slice::from_ref(&self.environment), &self.named].concat()
+    }
+}
+
+/// How a record relates to our files.
+pub struct Comparison {
+    /// Its inputs, if all of its answers are ours.
+    pub agreed: Option<Inputs>,
+    /// The key that follows it.
+    pub next: Key,
+    /// The key that follows it for those who know only the basic kinds. A basic record goes that way,
+    /// so that they find it.
+    pub next_for_basic: Key,
+}
+
+/// Whether every reader of records knows this kind of input, and stores it as we do. The list never grows.
+fn is_basic(input: &Input) -> bool {
+    matches!(
+        input,
+        Input::File(_)
+            | Input::Copied(_)
+            | Input::Exists(_)
+            | Input::Listing(_, Names::All)
+            | Input::Commit { .. }
+            | Input::Dirty { .. }
+    )
+}
+
+fn barrier() -> Result<Inputs> {
+    let hash = "f".repeat(32);
+    let row = format!(r#"["exists","{BARRIER}","{hash}",0]"#);
+    let group = format!(r#"[{{"folder":"","index":null,"inputs":[{row}]}}]"#);
+    Ok(serde_json::from_str(&group)?)
+}
+
+fn without_barrier(mut inputs: Inputs) -> Inputs {
+    inputs.retain(|input| input.subject() != Path::new(BARRIER));
+    inputs
+}
+
+/// `None` if `base_name` is of no store path, or of one that Nix would build.
+fn plain_store_path(base_name: &str) -> Option<StorePath> {
+    match StorePath::split(&format!("{}/{base_name}", store_dir()))? {
+        (path, "") if !path.name().ends_with(".drv") => Some(path),
+        _ => None,
+    }
 }
 
 /// Whether `input` is about nothing but the project at `root`.
@@ -44,13 +112,23 @@ pub fn is_inside(input: &Input, root: &Path) -> bool {
 }
 
 impl Record {
-    pub fn new(environment: &StorePath, mut inputs: Inputs) -> Self {
+    pub fn new(shell: &Shell, mut inputs: Inputs) -> Result<Self> {
         inputs.forget_fingerprints();
-        Self {
-            version: VERSION,
-            environment: environment.base_name().into(),
-            inputs,
+        let mut more = inputs.clone();
+        more.retain(|input| !is_basic(input));
+        inputs.retain(is_basic);
+        let has_more = more.iter().next().is_some();
+        if has_more || !shell.named.is_empty() {
+            inputs.append(barrier()?);
         }
+        let named = shell.named.iter().map(|path| path.base_name().into());
+        Ok(Self {
+            version: VERSION,
+            environment: shell.environment.base_name().into(),
+            named: Some(named.collect()),
+            inputs,
+            more_inputs: has_more.then(|| to_raw_value(&more)).transpose()?,
+        })
     }
 
     /// The error finishes the sentence "the record …".
@@ -62,9 +140,10 @@ impl Record {
         let Versioned { version } = serde_json::from_slice(bytes).ok().context("is damaged")?;
         ensure!(version <= VERSION, "is from a newer nixkeep");
         let record: Self = serde_json::from_slice(bytes).ok().context("is damaged")?;
-        record.environment().context("is damaged")?;
-        ensure!(record.inputs.iter().count() <= LIMIT, "is too large");
-        let is_inside = record.inputs.iter().all(|input| is_inside(input, root));
+        record.shell().ok().context("is damaged")?;
+        let inputs = record.own_inputs();
+        ensure!(inputs.iter().count() <= LIMIT, "is too large");
+        let is_inside = inputs.iter().all(|input| is_inside(input, root));
         ensure!(is_inside, "names something outside the project");
         Ok(record)
     }
@@ -73,21 +152,69 @@ impl Record {
         Ok(serde_json::to_vec(self)?)
     }
 
-    /// `None` if that is no store path, or one that Nix would build.
-    pub fn environment(&self) -> Option<StorePath> {
-        match StorePath::split(&format!("{}/{}", store_dir(), self.environment))? {
-            (path, "") if !path.name().ends_with(".drv") => Some(path),
-            _ => None,
+    pub fn shell(&self) -> Result<Shell> {
+        let path = |name: &String| plain_store_path(name).context("the record is damaged");
+        Ok(Shell {
+            environment: path(&self.environment)?,
+            named: self
+                .named
+                .iter()
+                .flatten()
+                .map(path)
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    /// Whether its publisher knew nothing of named paths, nor of any but the basic kinds of input.
+    pub fn is_early(&self) -> bool {
+        self.named.is_none()
+    }
+
+    /// Whether all of its inputs are of basic kinds.
+    pub fn is_basic(&self) -> bool {
+        self.more_inputs.is_none()
+    }
+
+    /// Whether we know all of its kinds of input.
+    pub fn is_understood(&self) -> bool {
+        self.more().is_some()
+    }
+
+    fn more(&self) -> Option<Inputs> {
+        match &self.more_inputs {
+            Some(text) => serde_json::from_str(text.get()).ok(),
+            None => Some(Inputs::default()),
         }
     }
 
-    /// Our answers to the record's inputs.
-    pub fn ask(&self, reader: &mut Reader) -> Inputs {
-        Inputs::read(self.inputs.iter().cloned(), reader)
+    /// The inputs of the shell, as far as we know their kinds.
+    fn own_inputs(&self) -> Inputs {
+        let mut inputs = without_barrier(self.inputs.clone());
+        inputs.append(self.more().unwrap_or_default());
+        inputs
     }
 
-    pub fn agrees_with(&self, answers: &Inputs) -> bool {
-        self.inputs.digest() == answers.digest()
+    /// Whether both give the same shell for the same inputs.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.environment == other.environment
+            && self.named.iter().flatten().eq(other.named.iter().flatten())
+            && self.own_inputs().digest() == other.own_inputs().digest()
+    }
+
+    /// `key` is the record's own.
+    pub fn compare(&self, key: Key, reader: &mut Reader) -> Comparison {
+        let mut answers = Inputs::read(self.inputs.iter().cloned(), reader);
+        let next_for_basic = key.next(&answers);
+        let more = self.more().unwrap_or_default();
+        answers.append(Inputs::read(more.iter().cloned(), reader));
+        let next = key.next(&answers);
+        let answers = without_barrier(answers);
+        let agrees = self.is_understood() && answers.digest() == self.own_inputs().digest();
+        Comparison {
+            agreed: agrees.then_some(answers),
+            next,
+            next_for_basic,
+        }
     }
 }
 
@@ -143,5 +270,54 @@ mod tests {
                 Some("is damaged")
             );
         }
+    }
+
+    #[test]
+    fn cut_or_changed_bytes_give_an_error_or_a_record_about_the_project() {
+        let hash = "1".repeat(32);
+        let group = format!(
+            r#"[{{"folder":"","index":0,"inputs":[["file","a/ü.nix","{hash}",0],["commit","HEAD","{hash}",0],
+                ["listing","a","{hash}",0,[{{"extension":"c"}},["b"]]]]}}]"#
+        );
+        let whole = format!(
+            r#"{{"version":1,"environment":"{hash}-env","named":["{hash}-source"],"inputs":{group},"more_inputs":{group}}}"#
+        );
+        let root = tempfile::tempdir().unwrap();
+        let project = crate::request::Project {
+            root: root.path().canonicalize().unwrap(),
+            ..Default::default()
+        };
+        let parse = |bytes: &[u8]| Record::parse(bytes, &project.root);
+        assert!(parse(whole.as_bytes()).unwrap().is_understood());
+        for length in 0..whole.len() {
+            assert!(parse(&whole.as_bytes()[..length]).is_err(), "{length}");
+        }
+
+        let key = serde_json::from_str(&format!("\"{hash}\"")).unwrap();
+        let mut random = fastrand::Rng::with_seed(21);
+        let mut accepted = 0;
+        for _ in 0..4000 {
+            let mut bytes = whole.clone().into_bytes();
+            for _ in 0..random.usize(1..4) {
+                let at = random.usize(..bytes.len());
+                match random.u8(..3) {
+                    0 => bytes[at] = random.u8(..),
+                    1 => bytes.insert(at, *random.choice(b"/.\\\"[{09").unwrap()),
+                    _ => drop(bytes.remove(at)),
+                }
+            }
+            let Ok(record) = parse(&bytes) else { continue };
+            accepted += 1;
+            assert!(record.shell().is_ok());
+            assert!(
+                record
+                    .own_inputs()
+                    .iter()
+                    .all(|it| it.subject().is_relative())
+            );
+            let mut reader = Reader::new(&project, Path::new("cache"));
+            assert!(record.compare(key, &mut reader).agreed.is_none());
+        }
+        assert!((100..2000).contains(&accepted), "{accepted}");
     }
 }

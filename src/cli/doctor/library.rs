@@ -36,7 +36,7 @@ impl Library {
         self.answer("layout").map(Path::new)
     }
 
-    fn answer(&self, name: &str) -> Option<&str> {
+    pub fn answer(&self, name: &str) -> Option<&str> {
         let answer = self.answers.get(name).map(String::as_str);
         answer.filter(|answer| !answer.is_empty())
     }

@@ -6,6 +6,7 @@ mod hook;
 mod layout;
 mod library;
 mod nix;
+mod sharing;
 mod startup_files;
 
 use std::path::Path;
@@ -56,6 +57,7 @@ fn checks() -> Vec<Check> {
     match Library::ask(project.as_deref()) {
         Ok(library) => {
             checks.extend(library.checks());
+            checks.extend(sharing::check(project.as_deref(), &library));
             checks.extend(project.and_then(|project| check_project(&project, &library)));
         }
         Err(error) => {

@@ -54,7 +54,7 @@ fn fetch_and_store(
     let scratch = Scratch::new(&line.slot, Some(lock), &line.project.root)?;
     let fetcher = Fetcher {
         nix: &Nix::find()?,
-        request: Some(&line.request),
+        request: &line.request,
         scratch: scratch.path(),
     };
     let mut reader = line.reader();
@@ -62,7 +62,8 @@ fn fetch_and_store(
     let keyed = Keyed::new(&line.request, line.id, declared, &mut reader);
     let found = fetcher.find(keyed, &mut reader, progress)?;
 
-    let mut manifest = Manifest::new(line.id, found.environment, found.inputs);
+    let mut manifest = Manifest::new(line.id, found.shell.environment, found.inputs);
+    manifest.named = found.shell.named;
     manifest.folder = line.folder;
     if let Some(flake) = &line.project.flake {
         let lock_file = LockFile::read(&flake.dir);

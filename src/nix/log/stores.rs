@@ -1,7 +1,5 @@
 //! What Nix says while it reaches a store, or copies paths between stores. Each text is without colours.
 
-use crate::nix::store::StorePath;
-
 fn has_any(text: &str, phrases: &[&str]) -> bool {
     phrases.iter().any(|phrase| text.contains(phrase))
 }
@@ -11,19 +9,16 @@ pub fn store_url(message: &str) -> Option<&str> {
     message.strip_prefix("Store URL: ")
 }
 
-/// Whether `error` says no more than that a store lacks `path`.
-pub fn says_path_is_absent(error: &str, path: &StorePath) -> bool {
-    let phrases = [
-        "is not valid",
-        "does not exist",
-        "no substituter that can build it",
-    ];
-    error.contains(path.base_name()) && has_any(error, &phrases)
-}
-
 /// Whether Nix has refused a path for want of a trusted signature.
 pub fn says_signature_is_lacking(complaint: &str) -> bool {
-    has_any(complaint, &["not signed by", "signature"])
+    has_any(
+        complaint,
+        &[
+            "not signed by",
+            "lacks a signature",
+            "lacks a valid signature",
+        ],
+    )
 }
 
 /// Whether a store has answered with something that Nix cannot read.
@@ -38,8 +33,26 @@ pub fn says_store_is_unreachable(complaint: &str) -> bool {
         "does not appear to be a binary cache",
         "cannot connect",
         "is disabled",
+        "cannot open connection",
+        "failed to start SSH",
+        "how to open Nix store",
+        "is for Nix stores with prefix",
+        "AWS error",
+        "Permission denied",
     ];
     has_any(complaint, &phrases)
+}
+
+/// Whether a daemon has left out a substituter that only the user's own settings name.
+pub fn says_substituter_is_ignored(complaint: &str) -> bool {
+    complaint.contains("ignoring untrusted substituter")
+}
+
+/// Whether a daemon has left out the keys that the user's own settings name.
+pub fn says_keys_are_ignored(complaint: &str) -> bool {
+    complaint.contains("ignoring the")
+        && complaint.contains("trusted-public-keys'")
+        && complaint.contains("restricted setting")
 }
 
 /// The store that a copy is from, in the words "copying path 'PATH' from 'STORE'".

@@ -1,5 +1,12 @@
 //! `nixkeep publish`, and machines that load a published shell.
 
+mod daemon;
+mod doctor;
+mod mending;
+mod model;
+mod pipe;
+mod upgrade;
+
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 
@@ -22,6 +29,43 @@ fn publish(user: &Sandbox, url: &str) -> serde_json::Value {
     let run = user.sh(&format!("nixkeep publish --json '{url}'"));
     assert_eq!(run.code, Some(0), "{run:?}");
     run.json()["requests"][0].clone()
+}
+
+/// The store path of the record at `position` in what `publish` has returned.
+fn record_at(published: &serde_json::Value, position: usize) -> String {
+    published["records"][position].as_str().unwrap().into()
+}
+
+/// Makes `V` of the shell `value`.
+fn set_value(project: &Project, value: &str) {
+    project.write("v.nix", format!(r#""{value}""#));
+}
+
+/// The machine gets the whole shell from the cache.
+#[track_caller]
+fn downloads(machine: &Sandbox, value: &str) {
+    let load = machine.load();
+    load.no_evaluation().has("V", value).says("no evaluation");
+    assert_eq!(machine.exec("hello").ok(), "hello 2.12");
+}
+
+/// Bash that prints the names of the cache's descriptions of the store paths whose names match `pattern`.
+fn narinfos(pattern: &str) -> String {
+    format!("$(grep -ls '^StorePath:.*{pattern}' ../cache/*.narinfo)")
+}
+
+/// The same for their archives.
+fn archives(pattern: &str) -> String {
+    format!(
+        "$(sed -n 's|^URL: |../cache/|p' /dev/null {})",
+        narinfos(pattern)
+    )
+}
+
+/// Drops the store paths whose names match `pattern` from the cache.
+fn evict(user: &Sandbox, pattern: &str) {
+    let script = format!("rm {} {}", archives(pattern), narinfos(pattern));
+    user.sh(&script).ok();
 }
 
 /// Serves the folder `cache` on loopback, for reading and writing.

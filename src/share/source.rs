@@ -1,0 +1,211 @@
+//! The places where records are looked up.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::key::Key;
+use super::record::{MAX_BYTES, Record};
+use super::url;
+use crate::nix::binary_cache::{Route, Transfer};
+use crate::nix::{Nix, Patience};
+use crate::request::Request;
+use crate::util::files;
+
+/// A prompt is waiting, and so is a publisher that can do without the answer.
+pub const BRIEF: Patience = Patience::InAll(Duration::from_secs(3));
+
+/// What a source has under a key.
+pub enum Lookup {
+    Record(Record),
+    Absent,
+    /// The text finishes the sentence "the record …".
+    Unusable(String),
+    /// With Nix's complaint.
+    Unreachable(String),
+    /// No answer came in time.
+    Silent,
+}
+
+impl Lookup {
+    pub fn is_answer(&self) -> bool {
+        !matches!(self, Self::Unreachable(_) | Self::Silent)
+    }
+
+    pub fn is_present(&self) -> bool {
+        matches!(self, Self::Record(_) | Self::Unusable(_))
+    }
+}
+
+pub struct Source {
+    /// `None` for this machine's store and whatever it substitutes from.
+    pub url: Option<String>,
+    pub route: Route,
+}
+
+impl Source {
+    /// `root` is the project's.
+    pub fn look_up(&self, nix: &Nix, key: Key, root: &Path, patience: Patience) -> Result<Lookup> {
+        let path = key.path();
+        // A record that an earlier lookup has fetched into our own store needs no Nix.
+        if self.route.is_aside() && self.route.location(&path).exists() {
+            return Ok(self.read(key, root));
+        }
+        let transfer = nix.substitute(&[path], &self.route, None, patience)?;
+        Ok(self.judge(&transfer, key, root))
+    }
+
+    fn judge(&self, transfer: &Transfer, key: Key, root: &Path) -> Lookup {
+        if transfer.is_done() {
+            self.read(key, root)
+        } else if transfer.was_given_up() {
+            Lookup::Silent
+        } else if transfer.lacks_signature() {
+            Lookup::Unusable("is not signed by a key in trusted-public-keys".into())
+        } else if transfer.count > 0 || transfer.has_met_damage() {
+            Lookup::Unusable("is damaged".into())
+        } else if let Some(complaint) = transfer.why_unreachable() {
+            Lookup::Unreachable(complaint)
+        } else {
+            Lookup::Absent
+        }
+    }
+
+    fn read(&self, key: Key, root: &Path) -> Lookup {
+        let bytes = match files::read(&self.route.location(&key.path()), MAX_BYTES) {
+            Ok(bytes) => bytes,
+            Err(error) => return Lookup::Unusable(format!("is unusable: {error}")),
+        };
+        match Record::parse(&bytes, root) {
+            Ok(record) => Lookup::Record(record),
+            Err(error) => Lookup::Unusable(error.to_string()),
+        }
+    }
+}
+
+/// A source, with what it has under a chain's first key.
+pub struct Asked {
+    pub source: Source,
+    pub first: Lookup,
+}
+
+/// This machine's substituters. Each is asked on its own, so that one which is down hides no other.
+pub struct Substituters<'a> {
+    nix: &'a Nix,
+    request: Option<&'a Request>,
+    scratch: &'a Path,
+    pub urls: Vec<String>,
+    pub has_daemon: bool,
+}
+
+impl<'a> Substituters<'a> {
+    /// The flags of `request` may say how to reach them. `scratch` is a folder for temporary files.
+    pub fn new(nix: &'a Nix, request: Option<&'a Request>, scratch: &'a Path) -> Result<Self> {
+        let configuration = nix.configuration(request)?;
+        Ok(Self {
+            nix,
+            request,
+            scratch,
+            urls: configuration.words("substituters"),
+            has_daemon: configuration.has_daemon(),
+        })
+    }
+
+    /// A source for each. Its records are read aside from the store, which may hold one that the
+    /// substituter has replaced since. But the credentials for S3 or SSH are usually a daemon's alone.
+    pub fn sources(&self) -> Result<Vec<Source>> {
+        let mut sources = vec![];
+        for url in &self.urls {
+            let is_aside = !self.has_daemon || !url::takes_credentials_from_user(url);
+            sources.push(self.source(url, is_aside)?);
+        }
+        Ok(sources)
+    }
+
+    /// The sources to try when those of `asked` have given no shell. A daemon may have a password that we
+    /// lack, and we may see a record that has replaced the one which the daemon remembers.
+    pub fn other_sources(&self, asked: &[Asked]) -> Result<Vec<Source>> {
+        let mut sources = vec![];
+        for Asked { source, first } in asked {
+            let is_worth_trying = if source.route.is_aside() {
+                matches!(first, Lookup::Unreachable(_))
+            } else {
+                first.is_present()
+            };
+            if self.has_daemon
+                && is_worth_trying
+                && let Some(url) = &source.url
+            {
+                sources.push(self.source(url, !source.route.is_aside())?);
+            }
+        }
+        Ok(sources)
+    }
+
+    fn source(&self, url: &str, is_aside: bool) -> Result<Source> {
+        let route = if is_aside {
+            Route::aside(&self.new_folder()?, self.request).asking(&[url.into()])
+        } else {
+            self.only(url)?
+        };
+        Ok(Source {
+            url: Some(url.into()),
+            route,
+        })
+    }
+
+    fn new_folder(&self) -> Result<std::path::PathBuf> {
+        Ok(tempfile::tempdir_in(self.scratch)?.keep())
+    }
+
+    fn to_store(&self) -> Result<Route> {
+        let root = self.new_folder()?.join("root");
+        Ok(Route::to_store(&root, self.request))
+    }
+
+    /// A route into this machine's store that asks only the substituter at `url`.
+    pub fn only(&self, url: &str) -> Result<Route> {
+        Ok(self.to_store()?.asking(&[url.into()]).afresh())
+    }
+
+    /// A route into this machine's store that does not ask the substituters in `down`.
+    pub fn avoiding(&self, down: &[String]) -> Result<Route> {
+        if down.is_empty() {
+            // A daemon may know of more than we do.
+            return self.to_store();
+        }
+        let mut urls = self.urls.clone();
+        urls.retain(|url| !down.contains(url));
+        Ok(self.to_store()?.asking(&urls))
+    }
+
+    /// Looks `key` up in each substituter, in a second way where the first gives no answer.
+    /// Returns those that are down.
+    pub fn find_down(&self, key: Key, root: &Path) -> Result<Vec<String>> {
+        let mut asked = self.ask(self.sources()?, key, root)?;
+        asked.retain(|it| !it.first.is_answer());
+        let mut down = urls_where(&asked, |_| true);
+        let asked_again = self.ask(self.other_sources(&asked)?, key, root)?;
+        let answering = urls_where(&asked_again, Lookup::is_answer);
+        down.retain(|url| !answering.contains(url));
+        Ok(down)
+    }
+
+    /// Looks `key` up in all of `sources` at once.
+    pub fn ask(&self, sources: Vec<Source>, key: Key, root: &Path) -> Result<Vec<Asked>> {
+        let routes = sources.iter().map(|source| &source.route);
+        let transfers = self.nix.substitute_by_each(&key.path(), routes, BRIEF)?;
+        let judge = |(source, transfer): (Source, Transfer)| Asked {
+            first: source.judge(&transfer, key, root),
+            source,
+        };
+        Ok(sources.into_iter().zip(transfers).map(judge).collect())
+    }
+}
+
+/// The URLs of those of `asked` whose first lookup `is_wanted`.
+pub fn urls_where(asked: &[Asked], is_wanted: impl Fn(&Lookup) -> bool) -> Vec<String> {
+    let wanted = asked.iter().filter(|it| is_wanted(&it.first));
+    wanted.filter_map(|it| it.source.url.clone()).collect()
+}
