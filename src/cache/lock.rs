@@ -33,6 +33,19 @@ impl Lock {
         Ok(Some(Self(file)))
     }
 
+    /// Waits for it. The file must be one that nobody removes meanwhile.
+    pub(super) fn take(path: &Path) -> io::Result<Self> {
+        let file = files::open_own(path)?;
+        file.lock_exclusive().best_effort("lock a file");
+        Ok(Self(file))
+    }
+
+    pub(super) fn wait_until_free(path: &Path) {
+        if let Ok(file) = files::open(path) {
+            FileExt::lock_shared(&file).best_effort("wait for a lock");
+        }
+    }
+
     pub(super) fn is_held(path: &Path) -> bool {
         files::open(path).is_ok_and(|file| is_contended(&FileExt::try_lock_shared(&file)))
     }

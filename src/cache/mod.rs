@@ -6,7 +6,7 @@
 //!     gen-TIME/root, root-1, …           its GC roots, which all lead to files
 //!     stamp                              open shells watch its mtime
 //!     failure-v1.json, job-v1.json       the last failure; the background evaluation
-//!     lock, start.lock, trial.lock, tmp-*
+//!     lock, start.lock, observer.lock, trial.lock, tmp-*
 //! LAYOUT/bin/nix-direnv-reload           for Makefiles and editors
 //! STATE/nixkeep/layouts/HASH/            stands in for a layout that cannot hold a cache
 //! STATE/nixkeep/projects/SLOT.json       where the slots are
@@ -23,6 +23,7 @@ mod generation_dir;
 mod job;
 mod lock;
 mod manifest;
+mod news;
 pub mod placement;
 pub mod registry;
 pub mod reload_script;
@@ -37,6 +38,7 @@ pub use generation_dir::GenerationDir;
 pub use job::{Job, JobState};
 pub use lock::Lock;
 pub use manifest::{Manifest, Streak};
+pub use news::News;
 pub use reload_script::RELOAD_COMMAND;
 pub use scratch::Scratch;
 pub use slot::{Slot, is_stamp};

@@ -26,7 +26,17 @@ pub(super) mod names {
     pub const NEW_JOB: &str = "job.new";
     pub const JOB_LOCK: &str = "start.lock";
     pub const TRIAL_LOCK: &str = "trial.lock";
-    pub const ALL: [&str; 7] = [STAMP, FAILURE, JOB, NEW_JOB, JOB_LOCK, TRIAL_LOCK, LOCK];
+    pub const OBSERVER_LOCK: &str = "observer.lock";
+    pub const ALL: [&str; 8] = [
+        STAMP,
+        FAILURE,
+        JOB,
+        NEW_JOB,
+        JOB_LOCK,
+        TRIAL_LOCK,
+        OBSERVER_LOCK,
+        LOCK,
+    ];
 }
 
 #[derive(Clone, PartialEq)]
@@ -102,6 +112,20 @@ impl Slot {
 
     pub fn is_locked(&self) -> bool {
         Lock::is_held(&self.dir.join(names::LOCK))
+    }
+
+    /// Says, for as long as the result lives, that the prompt has its shell and only the inputs are still to come.
+    pub fn mark_as_observed(&self) -> io::Result<Lock> {
+        Lock::take(&self.dir.join(names::OBSERVER_LOCK))
+    }
+
+    pub fn is_being_observed(&self) -> bool {
+        Lock::is_held(&self.dir.join(names::OBSERVER_LOCK))
+    }
+
+    /// Returns at once if there is no observer.
+    pub fn wait_for_observer(&self) {
+        Lock::wait_until_free(&self.dir.join(names::OBSERVER_LOCK));
     }
 
     /// Whether an evaluation is under way.

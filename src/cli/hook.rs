@@ -34,6 +34,8 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
         "personal" => return personal::hook(args),
         "work" => return load::work(args).map(|()| ExitCode::SUCCESS),
         "watchdog" => return load::watchdog(args).map(|()| ExitCode::SUCCESS),
+        "watch-observer" => return load::watch_observer(args).map(|()| ExitCode::SUCCESS),
+        "absorb" => return load::absorb(args).map(|()| ExitCode::SUCCESS),
         "guard" => return load::guard(args).map(|()| ExitCode::SUCCESS),
         _ => bail!(
             "unknown call {verb:?}: the shim is from another version of nixkeep, so run `nixkeep install`"

@@ -28,14 +28,15 @@ pub fn spawn(
 }
 
 /// Whoever started direnv may be waiting for the end of a pipe that we have inherited.
-/// Call this before opening any file.
 pub fn close_inherited_files() {
     let entries = std::fs::read_dir("/dev/fd").into_iter().flatten().flatten();
     let numbers = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     let numbers: Vec<i32> = numbers.collect();
     for number in numbers {
-        // The listing names its own descriptor, which is closed by now.
-        if number > 2 && std::fs::metadata(format!("/dev/fd/{number}")).is_ok() {
+        // SAFETY: this only reads a flag. It fails for the listing's own descriptor, which is closed by now.
+        let flags = unsafe { libc::fcntl(number, libc::F_GETFD) };
+        // All that this process has opened itself has the flag to close it for a new program.
+        if number > 2 && flags == 0 {
             // SAFETY: it is open, and nothing in this process owns it.
             unsafe { rustix::io::close(number) };
         }

@@ -13,6 +13,8 @@ use crate::util::{BestEffort, Digest};
 
 /// A lock that is held for less than this is held for upkeep, which is not worth a word.
 const QUIET_WAIT: Duration = Duration::from_millis(50);
+/// An observer is soon done, as a rule, and the user has been told of its evaluation.
+const QUIET_WAIT_FOR_OBSERVER: Duration = Duration::from_secs(2);
 
 pub struct Locks {
     /// `WouldBlock` if another process has it.
@@ -90,8 +92,13 @@ impl Waiter {
         is_busy: impl Fn() -> bool,
     ) -> Result<()> {
         let start = Instant::now();
+        let quiet_wait = if slot.is_being_observed() {
+            QUIET_WAIT_FOR_OBSERVER
+        } else {
+            QUIET_WAIT
+        };
         options.caller.wait_for(slot, || {
-            if !self.has_said_so && start.elapsed() > QUIET_WAIT {
+            if !self.has_said_so && start.elapsed() > quiet_wait {
                 self.has_said_so = true;
                 log::status("waiting for the evaluation that another process has started");
             }

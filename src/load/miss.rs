@@ -5,6 +5,7 @@ use std::io;
 use anyhow::Result;
 
 use super::background::delegate;
+use super::behind_prompt::HandOver;
 use super::decide::{self, Access, Action, LastFailure, Situation};
 use super::freshness::{self, Lookup, Stale};
 use super::locks::{Family, Locks, Waiter};
@@ -48,6 +49,7 @@ pub fn handle(line: &UseLine, options: &Options, mut stale: Stale) -> Result<Out
 
 /// `None` if the load has to wait.
 fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Outcome>> {
+    let was_cut_short = !line.slot.contents().unfinished.is_empty();
     if let Ok(lock) = &locks.slot {
         line.slot.clear_unfinished(lock);
     }
@@ -109,13 +111,33 @@ fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Out
                 outcome = delegated.best_effort("start a worker");
             }
             Action::Evaluate => {
-                return renew::evaluate(line, options.caller, &stale, locks.slot).map(Some);
+                return evaluate(line, options, &stale, &locks, was_cut_short).map(Some);
             }
         }
         if outcome.is_some() {
             return Ok(outcome);
         }
     }
+}
+
+/// `was_cut_short` says that the last evaluation has left unfinished work.
+fn evaluate(
+    line: &UseLine,
+    options: &Options,
+    stale: &Stale,
+    locks: &Locks,
+    was_cut_short: bool,
+) -> Result<Outcome> {
+    let old_news = line.slot.take_news().unwrap_or_default();
+    let was_unsettled = stale.last.as_ref().is_some_and(|it| !it.manifest.settled);
+    // Where one observer has come to nothing, so might every other, and no load would ever hit.
+    let must_finish = was_cut_short || was_unsettled || old_news.is_unstored;
+    let mut hand_over = None;
+    if locks.slot.is_ok() && !must_finish {
+        hand_over = HandOver::prepare(line, options);
+    }
+    let caller = hand_over.as_ref().map_or(options.caller, HandOver::caller);
+    renew::evaluate(line, caller, stale, &locks.slot, hand_over)
 }
 
 fn hold_back(line: &UseLine, stale: &Stale) -> Outcome {

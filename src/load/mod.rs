@@ -6,6 +6,7 @@
 //! ```
 
 mod background;
+mod behind_prompt;
 mod commands;
 mod decide;
 mod detach;
@@ -26,18 +27,19 @@ use std::ffi::OsString;
 use anyhow::Result;
 
 pub use background::worker::{watchdog, work};
+pub use behind_prompt::watch_observer;
 pub use commands::{LOADER_VARIABLES, SET_ASIDE};
 pub use options::Interrupted;
 pub use outcome::State;
 pub use render::function;
-pub use shells::{add_plain_watches, guard, settle};
+pub use shells::{absorb, add_plain_watches, guard, settle};
 pub use summary::{OlderTool, Summary};
 
 use crate::direnv::watches::Watches;
 use crate::direnv::{self, log};
 use crate::shell::Script;
-use crate::util::BestEffort;
 use crate::util::debug::timed;
+use crate::util::{self, BestEffort};
 use freshness::Lookup;
 use options::Options;
 use outcome::{Outcome, Verdict};
@@ -46,7 +48,7 @@ use use_line::UseLine;
 /// `words` are what follows `use`.
 pub fn load(words: &[OsString]) -> Result<Script> {
     log::announce_use();
-    let options = Options::for_prompt();
+    let options = Options::for_prompt(answer_early);
     let watches = Watches::current();
     let mut line = UseLine::new(words, watches.as_ref())?;
     relocate::from_old_slot(&mut line, !direnv::shim().is_inspection);
@@ -64,15 +66,36 @@ pub fn load(words: &[OsString]) -> Result<Script> {
         find_shell(&mut line, &options)?
     };
     outcome.watched.stamp = outcome.watched.stamp.or(stamp);
+    if outcome.verdict.state() == State::Fresh && !direnv::shim().is_inspection {
+        show_news(&line);
+    }
+    Ok(script_for(&line, &options, watches, &outcome))
+}
 
+fn answer_early(line: &UseLine, options: &Options, outcome: &Outcome) -> Result<()> {
+    util::print(script_for(line, options, Watches::current(), outcome).as_bytes())
+}
+
+fn show_news(line: &UseLine) {
+    let news = line.slot.take_news().unwrap_or_default();
+    news.changed_packages.iter().for_each(log::status);
+    news.warnings.iter().for_each(log::error);
+}
+
+fn script_for(
+    line: &UseLine,
+    options: &Options,
+    watches: Option<Watches>,
+    outcome: &Outcome,
+) -> Script {
     let mut script = Script::default();
     commands::remember_loader_variables(&mut script);
     let risk = timed("watching", || {
-        shells::add_watches(&mut script, watches, &line, &outcome, options.began)
+        shells::add_watches(&mut script, watches, line, outcome, options.began)
     });
-    shells::leave_note(&mut script, &line, &outcome);
+    shells::leave_note(&mut script, line, outcome);
     let status = timed("rendering", || {
-        render::render(&mut script, &line.project.dir, &outcome)
+        render::render(&mut script, &line.project.dir, outcome)
     });
     let needs_settling = match outcome.verdict {
         Verdict::Inspected(_) => false,
@@ -83,7 +106,7 @@ pub fn load(words: &[OsString]) -> Result<Script> {
         shells::ask_for_settling(&mut script);
     }
     script.code(&format!("return {status}\n"));
-    Ok(script)
+    script
 }
 
 fn find_shell(line: &mut UseLine, options: &Options) -> Result<Outcome> {

@@ -1,10 +1,12 @@
 //! How a load has been asked to go about a miss.
 
+use std::io::IsTerminal;
 use std::time::Duration;
 
 use anyhow::Result;
 use rustix::process::{Pid, getppid};
 
+use super::behind_prompt::Answer;
 use crate::cache::Slot;
 use crate::direnv::{self, Force};
 use crate::nix::interrupt;
@@ -35,10 +37,12 @@ pub struct Options {
     pub forced_since: Option<Time>,
     pub began: Time,
     pub caller: Caller,
+    /// Set for a person at a terminal, who need not wait until the cache is finished.
+    pub answer_early: Option<Answer>,
 }
 
 impl Options {
-    pub fn for_prompt() -> Self {
+    pub fn for_prompt(answer: Answer) -> Self {
         let shim = direnv::shim();
         let mode = if shim.force.is_some() {
             Mode::Blocking
@@ -53,8 +57,10 @@ impl Options {
             Some(Force::Since(time)) => Some(time),
             Some(Force::IfStale) | None => None,
         };
+        let is_for_person = shim.force.is_none() && std::io::stderr().is_terminal();
         Self {
             mode,
+            answer_early: is_for_person.then_some(answer),
             forced_since,
             began: util::now(),
             caller: Caller::Direnv(getppid()),
@@ -67,6 +73,7 @@ impl Options {
             forced_since: None,
             began: util::now(),
             caller: Caller::Worker,
+            answer_early: None,
         }
     }
 }

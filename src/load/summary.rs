@@ -171,6 +171,7 @@ fn list(inputs: &Inputs, project: &Project) -> Vec<ListedInput> {
 
 /// Reports what a load would find, and changes nothing.
 pub fn inspect(line: &UseLine) -> Outcome {
+    line.slot.wait_for_observer();
     let mut summary = Summary::new(line, Verdict::Hit);
     // Later lines of the `.envrc` may need a shell.
     let generation = match freshness::look_up(line, None, MAX_REASONS) {

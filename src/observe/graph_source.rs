@@ -6,7 +6,9 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::graph::{Graph, Metadata, Recipe};
-use crate::nix::{Evaluation, LockFile, Process, Step};
+use super::next::Setup;
+use super::run;
+use crate::nix::{Evaluation, LockFile, Step};
 use crate::request::{Flag, FlakeRef, Role};
 use crate::util::files;
 
@@ -54,6 +56,7 @@ pub fn read_graph(
 pub async fn ask_for_metadata(
     evaluation: &Evaluation<'_>,
     reference: &FlakeRef,
+    setup: &Setup,
     scratch: &Path,
 ) -> Result<Metadata> {
     let mut reference = evaluation.nix.spell(reference, evaluation.project);
@@ -66,7 +69,7 @@ pub async fn ask_for_metadata(
     command.args(evaluation.request.flags_for(&roles).flat_map(Flag::words));
     command.args(["--json", "--no-write-lock-file"]);
     command.stdout(File::create(&output)?);
-    let mut process = Process::start(command)?;
+    let mut process = run::start(command, setup)?;
     while let Step::Line(_) = process.next().await? {}
     Ok(serde_json::from_slice(&fs::read(output)?)?)
 }

@@ -42,6 +42,8 @@ pub struct Setup {
     pub asks_for_graph: bool,
     /// Whether the flake is to be seen as it was before it had a flake.lock.
     pub hides_lock_file: bool,
+    /// Whether it gets only the CPU time that nothing else wants.
+    pub is_gentle: bool,
 }
 
 /// How a run ended.
@@ -54,6 +56,8 @@ pub enum End {
     Tripped(BTreeSet<String>),
     /// It lacked something that the real evaluation has provided since.
     TooEarly,
+    /// It took far longer than the real evaluation.
+    Late,
     /// No other run can do better.
     Hopeless,
 }
@@ -94,6 +98,11 @@ pub fn next(runs: &[Past], wants_more_decoys: bool) -> Option<Setup> {
     let agreed = runs.iter().rfind(|run| run.end == End::Agreed);
     match (&last.end, agreed) {
         (End::TooEarly, _) => Some(last.setup.clone()),
+        // A busy machine may have starved it.
+        (End::Late, None) if last.setup.is_gentle => Some(Setup {
+            is_gentle: false,
+            ..last.setup.clone()
+        }),
         (End::Tripped(marks), _) => Some(sparing(marks, &last.setup, runs)),
         (End::Agreed | End::Differed(_), Some(agreed)) if wants_more_decoys => {
             let is_new = |setup: &Setup| runs.iter().all(|run| run.setup != *setup);
@@ -141,6 +150,7 @@ fn plainer_setups(runs: &[Past]) -> Vec<Setup> {
     let (mut base, difference) = first.unwrap_or_default();
     if let Some(last) = runs.last() {
         base.decoys.spared.clone_from(&last.setup.decoys.spared);
+        base.is_gentle = last.setup.is_gentle;
     }
     base.hides_lock_file |= difference.has_real_written_first_lock;
 
@@ -314,6 +324,16 @@ mod tests {
         });
         assert_eq!(setups.len(), MAX_TRIPS + 1);
         assert_eq!(setups[MAX_TRIPS - 1].decoys.spared.len(), MAX_TRIPS - 1);
+    }
+
+    #[test]
+    fn a_starved_run_gets_one_chance_at_full_priority() {
+        let gentle = Setup {
+            is_gentle: true,
+            ..Setup::default()
+        };
+        let setups = runs_from(gentle.clone(), false, |_| End::Late);
+        assert_eq!(setups, [gentle, Setup::default()]);
     }
 
     #[test]

@@ -33,6 +33,8 @@ pub struct Observation {
     pub error: String,
     /// Why the reports may not be all that the real evaluation read.
     pub doubt: Option<String>,
+    /// Whether an edit between the two evaluations could be all that is behind the doubt.
+    pub may_be_overtaken: bool,
     /// `None` unless it came to the real evaluation's shell.
     pub lessons: Option<Lessons>,
 }

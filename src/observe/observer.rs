@@ -26,23 +26,27 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const PATIENCE_FACTOR: u32 = 4;
 
 /// What the load knows that bears on the observed evaluation.
-pub struct Manner {
+pub struct Manner<'a> {
     pub lessons: Lessons,
     /// Whether nobody waits for it.
     pub is_off_the_clock: bool,
     /// The last shell, if the miss is about something that a decoy stands for. To get it again is a sign that
     /// the lessons no longer hold.
     pub needless_shell: Option<StorePath>,
+    /// Whether it is to run at low priority, and out of reach of the terminal's signals.
+    pub is_gentle: bool,
+    /// Whether an input is known to have changed since the real evaluation, which no further run can make up for.
+    pub is_overtaken: &'a dyn Fn() -> bool,
 }
 
 pub struct Observer<'a> {
     pub evaluation: &'a Evaluation<'a>,
     /// Set when the real evaluation has ended.
-    pub real: SetOnce<Evaluated>,
+    real: SetOnce<Evaluated>,
     /// What the latest run has reported so far.
-    pub latest: RefCell<Observation>,
+    latest: RefCell<Observation>,
     scratch: &'a Path,
-    manner: Manner,
+    manner: Manner<'a>,
     token: String,
     /// The flake.lock from before the real evaluation could write it.
     earlier_lock: Option<LockFile>,
@@ -50,7 +54,9 @@ pub struct Observer<'a> {
 
 impl<'a> Observer<'a> {
     /// To be called before the real evaluation starts.
-    pub fn new(evaluation: &'a Evaluation<'a>, scratch: &'a Path, manner: Manner) -> Self {
+    pub fn new(evaluation: &'a Evaluation<'a>, scratch: &'a Path, manner: Manner<'a>) -> Self {
+        let prepared = evaluation.nix.prepare_store();
+        prepared.best_effort("prepare the store");
         let flake = evaluation.project.flake.as_ref();
         Self {
             evaluation,
@@ -60,6 +66,23 @@ impl<'a> Observer<'a> {
             manner,
             token: format!("nixkeep{:032x}", fastrand::u128(..)),
             earlier_lock: flake.map(|flake| LockFile::read(&flake.dir)),
+        }
+    }
+
+    /// To be called when the real evaluation has ended.
+    pub fn set_real(&self, real: Evaluated) {
+        self.real.set(real).ok();
+    }
+
+    /// The reports so far. Listings and copies are left out, since only the end shows how much of them counts.
+    pub fn so_far(&self) -> Observation {
+        let latest = self.latest.borrow();
+        let mut reports = latest.reports.clone();
+        reports.retain(|it| !matches!(it, Report::List(_) | Report::Copying(_)));
+        Observation {
+            reports,
+            graph: latest.graph.clone(),
+            ..Observation::default()
         }
     }
 
@@ -77,6 +100,7 @@ impl<'a> Observer<'a> {
             asks_for_graph: lessons.asks_for_graph
                 || graph_source::is_lock_file_in_doubt(evaluation),
             hides_lock_file: false,
+            is_gentle: self.manner.is_gentle,
         });
         let mut runs = vec![];
         let mut agreed = None;
@@ -98,6 +122,7 @@ impl<'a> Observer<'a> {
             }
             runs.push(Past { setup, end });
             upcoming = next::next(&runs, self.wants_more_decoys());
+            upcoming.take_if(|_| (self.manner.is_overtaken)());
         }
         let real = self.real.wait().await;
         let mut observation = match agreed {
@@ -152,6 +177,7 @@ impl<'a> Observer<'a> {
         };
         let error = match stop.best_effort("observe the evaluation") {
             Some(Stop::Ended(error)) => error,
+            Some(Stop::Killed) => return Ok(End::Hopeless),
             Some(Stop::Tripped(marks)) => return Ok(End::Tripped(marks)),
             Some(Stop::EndlessRead(path)) => bail!(
                 "{} is a FIFO or a device, not a regular file, and Nix would never finish reading it",
@@ -194,7 +220,8 @@ impl<'a> Observer<'a> {
         let lock_change = self.real.get().and_then(|real| real.lock_change);
         let mut metadata = None;
         if setup.asks_for_graph || lock_change == Some(LockChange::OnlyInMemory) {
-            let asked = graph_source::ask_for_metadata(self.evaluation, reference, self.scratch);
+            let asked =
+                graph_source::ask_for_metadata(self.evaluation, reference, setup, self.scratch);
             metadata = Some(asked.await?);
         }
         let earlier_lock = self.earlier_lock.as_ref();
@@ -208,7 +235,7 @@ impl<'a> Observer<'a> {
             return End::TooEarly;
         }
         tokio::time::sleep(PATIENCE + real.took * PATIENCE_FACTOR).await;
-        End::Hopeless
+        End::Late
     }
 
     /// Holds a run that has ended, with `error` or none, against the real evaluation.
@@ -281,6 +308,7 @@ fn conclude_in_doubt(
     }
     if matches!(real.ending, Ending::Built(_)) {
         observation.doubt = Some(explain(&observation));
+        observation.may_be_overtaken = observation.obstacle().is_none();
     }
     observation
 }

@@ -3,12 +3,15 @@
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashSet};
 use std::os::unix::fs::FileTypeExt;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::process::{Command, ExitStatus};
 use std::time::Duration;
 
 use anyhow::Result;
 use tokio::sync::SetOnce;
 
+use super::next::Setup;
 use super::observation::Observation;
 use super::plan::Plan;
 use super::report::{Access, Report};
@@ -20,11 +23,13 @@ const DECOY_PREFIX: &str = "nixkeep-decoy-";
 const DECOY_MARK_LENGTH: usize = DECOY_PREFIX.len() + 8;
 /// How long a read of a FIFO may take.
 const STALL: Duration = Duration::from_secs(1);
+const LOWEST_PRIORITY: i32 = 19;
 
 /// Why a run came to its end.
 pub enum Stop {
     /// Nix ended by itself. The text is its error, or empty.
     Ended(String),
+    Killed,
     /// Evaluation tried to use the decoys of the folders with these marks.
     Tripped(BTreeSet<String>),
     /// It began a download, which the real evaluation is to do first.
@@ -39,6 +44,25 @@ pub fn decoys_in(text: &str) -> impl Iterator<Item = String> {
     starts.filter_map(|(start, _)| text.get(start..start + DECOY_MARK_LENGTH).map(String::from))
 }
 
+pub fn start(mut command: Command, setup: &Setup) -> Result<Process> {
+    if setup.is_gentle {
+        // Not a session of its own, since Linux may share the CPU equally among sessions.
+        command.process_group(0);
+        let lower_priority = || {
+            rustix::process::setpriority_process(None, LOWEST_PRIORITY).ok();
+            Ok(())
+        };
+        // SAFETY: the closure makes one system call and does not allocate.
+        unsafe { command.pre_exec(lower_priority) };
+    }
+    Process::start(command)
+}
+
+/// A shell that wraps Nix reports a signal as a status above 128.
+fn was_killed(status: ExitStatus, error: &str) -> bool {
+    status.code().is_none_or(|code| code > 128) || log::says_interrupted(error)
+}
+
 /// Adds each report to `observation` as it comes. `real` is set when the real evaluation has ended.
 pub async fn run(
     plan: &Plan<'_>,
@@ -46,13 +70,14 @@ pub async fn run(
     observation: &RefCell<Observation>,
 ) -> Result<Stop> {
     let began_early = !real.initialized();
-    let mut process = Process::start(plan.prepare()?)?;
+    let mut process = start(plan.prepare()?, plan.setup)?;
     let mut known = HashSet::new();
     let mut error = String::new();
     loop {
         let line = match tokio::time::timeout(STALL, process.next()).await {
             Ok(step) => match step? {
                 Step::Line(line) => line,
+                Step::Ended(status) if was_killed(status, &error) => return Ok(Stop::Killed),
                 Step::Ended(_) => return Ok(Stop::Ended(error)),
             },
             Err(_) => match endless_read(&observation.borrow()) {

@@ -7,6 +7,7 @@
 )]
 
 mod background;
+mod behind_prompt;
 mod clones;
 mod commands;
 mod concurrency;

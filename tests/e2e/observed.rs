@@ -4,12 +4,12 @@ use serde_json::Value;
 
 use crate::sandbox::{Project, Sandbox, eventually, system};
 
-fn tracking(user: &Sandbox) -> Value {
+pub fn tracking(user: &Sandbox) -> Value {
     user.sh("nixkeep status --json").json()["requests"][0]["tracking"].clone()
 }
 
 /// Runs bash code in the place of each observed evaluation. `real "$@"` is the real Nix.
-fn around_observation(user: &Sandbox, code: &str) {
+pub fn around_observation(user: &Sandbox, code: &str) {
     let hook = format!("case \" $* \" in *observed*) {code} ;; esac\ncase");
     user.script(
         "../bin/nix",

@@ -2,15 +2,17 @@
 
 use std::io;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
-use super::attempt::{self, Attempt};
+use super::attempt::{self, Attempt, Give};
 use super::prune::Trust;
 use super::{store, streak};
-use crate::cache::{Failure, Lock, Manifest, Scratch};
+use crate::cache::{Failure, Lock, Manifest, News, Scratch};
 use crate::direnv::log;
+use crate::inputs::Tracking;
+use crate::load::behind_prompt::HandOver;
 use crate::load::freshness::{self, Stale};
-use crate::load::options::Caller;
+use crate::load::options::{Caller, Interrupted};
 use crate::load::outcome::{Outcome, Verdict};
 use crate::load::use_line::UseLine;
 use crate::nix::{Environment, LogStyle, Progress};
@@ -18,12 +20,16 @@ use crate::shell::Diff;
 use crate::util::debug::timed;
 use crate::{user, util};
 
-/// Without the `lock`, the user still gets a shell.
+const RENEWED: &str = "Renewed cache";
+
+/// Without the `lock`, the user still gets a shell. If that is handed over early, nobody is waiting at the
+/// end, and the result is `Interrupted`.
 pub fn evaluate(
     line: &UseLine,
     caller: Caller,
     stale: &Stale,
-    lock: io::Result<Lock>,
+    lock: &io::Result<Lock>,
+    mut hand_over: Option<HandOver>,
 ) -> Result<Outcome> {
     let mut progress = Progress::new(line.slot.create_log(), LogStyle::of(&line.request));
     progress.say(&format!(
@@ -41,16 +47,28 @@ pub fn evaluate(
     // It holds the shell's temporary root, so it has to last until the shell is stored.
     let scratch = Scratch::new(&line.slot, lock.as_ref().ok(), &line.project.root);
     let scratch = scratch.context("cannot make a temporary folder: check TMPDIR")?;
-    let mut attempt = attempt::run(line, caller, stale, scratch.path(), &mut progress)?;
+    let mut give = hand_over.as_mut().map(|hand_over| {
+        |attempt, progress: &mut Progress| give_early(line, stale, attempt, hand_over, progress)
+    });
+    let give = give.as_mut().map(|give| give as Give);
+    let mut attempt = attempt::run(line, caller, stale, scratch.path(), &mut progress, give)?;
+    let hand_over = hand_over.filter(HandOver::is_given);
     let Some((path, environment)) = attempt.built.take() else {
         return Ok(fail(line, caller, attempt, &progress));
     };
     let last = stale.last.as_ref().map(|generation| &generation.manifest);
     let mut manifest = store::manifest(line, path, &mut attempt, last);
     manifest.streak = streak;
+    // An edit or the hook may have come between the two evaluations. The next load finds out.
+    let was_wide = last.is_some_and(|it| matches!(it.tracking, Tracking::Wide(_)));
+    if hand_over.is_some() && attempt.may_be_overtaken && !was_wide {
+        manifest.settled = false;
+        manifest.tracking = Tracking::Exact;
+    }
     let mut verdict = remark_on(line, &manifest, &attempt, &mut progress);
-    if let Some(changes) = last.and_then(|last| changed_packages(last, &environment)) {
-        progress.say(&changes);
+    let mut changes = None;
+    if hand_over.is_none() {
+        changes = say_changed_packages(last, &environment, &mut progress);
     }
 
     let trust = if stale.is_demanded {
@@ -59,14 +77,16 @@ pub fn evaluate(
         Trust::Keep
     };
     let only_src = &attempt.tracked.only_src;
-    let stored = timed("storing", || {
-        store::commit(line, manifest.clone(), only_src, trust, &lock?)
+    let stored = timed("storing", || match lock {
+        Ok(lock) => store::commit(line, manifest.clone(), only_src, trust, lock),
+        Err(error) => bail!("{error}"),
     });
     let mut stamp = None;
     match stored {
+        Ok(()) if hand_over.is_some() => {}
         Ok(()) => {
             stamp = stale.wake_shells(&line.slot, caller);
-            progress.say("Renewed cache");
+            progress.say(RENEWED);
         }
         Err(error) => {
             report_not_stored(line, caller, &manifest, &error, &mut progress);
@@ -75,9 +95,45 @@ pub fn evaluate(
             }
         }
     }
+    let is_unseen = hand_over.is_some() || caller == Caller::Worker;
+    if is_unseen && !verdict.is_overtaken() {
+        line.slot.leave_news(&News {
+            changed_packages: changes,
+            warnings: progress.complaints,
+            is_unstored: verdict == Verdict::NotStored,
+        });
+    }
     let mut outcome = Outcome::new(verdict, Some(manifest)).consulting(attempt.consulted);
     outcome.watched.stamp = stamp;
+    if let Some(hand_over) = hand_over {
+        hand_over.finish(&outcome);
+        return Err(Interrupted.into());
+    }
     Ok(outcome)
+}
+
+/// Lets the prompt have the shell of an `attempt` whose inputs are not all known yet.
+fn give_early(
+    line: &UseLine,
+    stale: &Stale,
+    mut attempt: Attempt,
+    hand_over: &mut HandOver,
+    progress: &mut Progress,
+) -> Result<()> {
+    let (path, environment) = attempt.built.take().context("Nix's shell is unreadable")?;
+    let last = stale.last.as_ref().map(|generation| &generation.manifest);
+    let mut manifest = store::manifest(line, path, &mut attempt, last);
+    // It is too early to say.
+    manifest.tracking = Tracking::Exact;
+    let verdict = remark_on(line, &manifest, &attempt, progress);
+    say_changed_packages(last, &environment, progress);
+    let mut outcome = Outcome::new(verdict, Some(manifest)).consulting(attempt.consulted);
+    // Other terminals then wait for the lock, and this one is not woken.
+    let stamp = stale.wake_shells(&line.slot, hand_over.caller());
+    outcome.watched.stamp = stamp.or(line.slot.stamp());
+    progress.say(RENEWED);
+    progress.complaints.clear();
+    hand_over.give(&outcome)
 }
 
 /// Says what is in doubt about a new shell.
@@ -87,10 +143,9 @@ fn remark_on(
     attempt: &Attempt,
     progress: &mut Progress,
 ) -> Verdict {
-    if !manifest.settled
-        && let Some(input) = &attempt.unsettled
-    {
-        let name = input.describe(&line.project);
+    if !manifest.settled {
+        let input = attempt.unsettled.as_ref();
+        let name = input.map_or("something".into(), |it| it.describe(&line.project));
         log::status(format!(
             "{name} changed while Nix was evaluating, so the next load evaluates again"
         ));
@@ -102,9 +157,16 @@ fn remark_on(
     Verdict::Evaluated
 }
 
-fn changed_packages(last: &Manifest, new: &Environment) -> Option<String> {
-    let previous = Environment::read(&last.environment).ok()?;
-    Diff::between(&previous, new).short()
+/// Also returns what it has said.
+fn say_changed_packages(
+    last: Option<&Manifest>,
+    new: &Environment,
+    progress: &mut Progress,
+) -> Option<String> {
+    let previous = Environment::read(&last?.environment).ok()?;
+    let changes = Diff::between(&previous, new).short()?;
+    progress.say(&changes);
+    Some(changes)
 }
 
 fn report_not_stored(

@@ -2,6 +2,7 @@
 
 mod adopt;
 mod attempt;
+mod both;
 mod download;
 mod evaluate;
 mod prune;

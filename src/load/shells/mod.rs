@@ -9,5 +9,5 @@ mod watch;
 
 pub use guard::guard;
 pub use interrupted::reach_interrupted_shells;
-pub use settle::{ask_for_settling, leave_note, settle};
-pub use watch::{Risk, add_plain_watches, add_watches};
+pub use settle::{absorb, ask_for_settling, leave_note, settle};
+pub use watch::{Risk, add_plain_watches, add_watches, watched_files};

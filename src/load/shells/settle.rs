@@ -5,6 +5,7 @@
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
@@ -14,8 +15,8 @@ use crate::cache::{self, Generation, Slot};
 use crate::direnv::watches::{Watch, Watches};
 use crate::inputs::{Input, Reader};
 use crate::load::outcome::{Outcome, State, Verdict};
-use crate::load::renew;
 use crate::load::use_line::UseLine;
+use crate::load::{detach, renew};
 use crate::request::{self, Project};
 use crate::shell::Script;
 use crate::util::{self, SECOND, Time, files, paths};
@@ -96,6 +97,18 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
     Ok(script)
 }
 
+/// `nixkeep hook absorb NOTE`: the part of settling that had to wait for the observer.
+pub fn absorb(args: &[OsString]) -> Result<()> {
+    detach::close_inherited_files();
+    let text = args.first().context("no note given")?;
+    let note: Note = serde_json::from_slice(text.as_encoded_bytes())?;
+    note.slot().wait_for_observer();
+    if note.absorb_writes() == Effect::Changed {
+        note.slot().wake_shells();
+    }
+    Ok(())
+}
+
 /// `rewritten` has the present state of each watch whose file a hook has written to.
 fn correct_watches(
     watches: &mut Watches,
@@ -139,6 +152,13 @@ impl Note {
     /// If the files of the generation in use still hold the same bytes, then whatever touched its entry
     /// files meanwhile was the `.envrc` itself. That must not cause an evaluation at every load.
     fn absorb_writes(&self) -> Effect {
+        // The generation is not there yet. The prompt need not wait for it.
+        if self.slot().is_being_observed() {
+            let text = serde_json::to_string(self).unwrap_or_default();
+            if detach::spawn("absorb", [text], Stdio::null()).is_ok() {
+                return Effect::SameBytes;
+            }
+        }
         let Some((project, mut generation)) = self.fresh_generation() else {
             return Effect::Unknown;
         };

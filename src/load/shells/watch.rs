@@ -1,5 +1,6 @@
 //! Tells direnv which files make an open shell load again.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fs::Metadata;
 use std::path::Path;
@@ -30,6 +31,35 @@ pub fn add_watches(
     outcome: &Outcome,
     began: Time,
 ) -> Risk {
+    let Chosen {
+        needed,
+        spare,
+        is_cut,
+    } = choose(line, outcome);
+    let Some(mut watches) = watches else {
+        let few = needed.iter().take(MAX_ADDED / 4);
+        script.call("watch_file", few.map(|watch| &watch.path));
+        return Risk::None;
+    };
+    let is_whole = watches.add(needed);
+    watches.add(spare);
+    rewrites::undo(&mut watches, outcome, &line.project.root);
+    if (is_cut || !is_whole) && outcome.verdict.has_made_shell() {
+        log::status(
+            "this shell has more inputs than direnv can watch: a change to some of them is noticed on entering \
+             the project, but not by a shell that is already in it",
+        );
+    }
+    export(script, &mut watches);
+    let mut all = watches.all().iter();
+    if all.any(|watch| guard::is_at_risk(watch, began)) {
+        Risk::SameSecond
+    } else {
+        Risk::None
+    }
+}
+
+fn choose(line: &UseLine, outcome: &Outcome) -> Chosen {
     let mut plan = Plan::default();
     for item in outcome.watched.inputs.iter().flat_map(Inputs::answered) {
         plan.add(item);
@@ -47,28 +77,21 @@ pub fn add_watches(
     // These are inputs as a rule, but a load may have none.
     let key_files = line.project.key_files.iter();
     all_needed.extend(key_files.filter_map(|file| Watch::of(file)));
+    Chosen {
+        needed: all_needed,
+        spare,
+        is_cut,
+    }
+}
 
-    let Some(mut watches) = watches else {
-        let few = all_needed.iter().take(MAX_ADDED / 4);
-        script.call("watch_file", few.map(|watch| &watch.path));
-        return Risk::None;
-    };
-    let is_whole = watches.add(all_needed);
-    watches.add(spare);
-    rewrites::undo(&mut watches, outcome, &line.project.root);
-    if (is_cut || !is_whole) && outcome.verdict.has_made_shell() {
-        log::status(
-            "this shell has more inputs than direnv can watch: a change to some of them is noticed on entering \
-             the project, but not by a shell that is already in it",
-        );
-    }
-    export(script, &mut watches);
-    let mut all = watches.all().iter();
-    if all.any(|watch| guard::is_at_risk(watch, began)) {
-        Risk::SameSecond
-    } else {
-        Risk::None
-    }
+/// The paths that `add_watches` would watch.
+pub fn watched_files(line: &UseLine, outcome: &Outcome) -> HashSet<String> {
+    let Chosen { needed, spare, .. } = choose(line, outcome);
+    needed
+        .into_iter()
+        .chain(spare)
+        .map(|watch| watch.path)
+        .collect()
 }
 
 /// The slot's stamp, and the files that matter although they are no inputs.

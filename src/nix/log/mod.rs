@@ -204,6 +204,11 @@ pub fn is_error(plain: &str) -> bool {
     plain.starts_with("error")
 }
 
+/// Whether a signal has stopped Nix.
+pub fn says_interrupted(error: &str) -> bool {
+    error.contains("interrupted by the user")
+}
+
 /// A message without its label, as one line. `plain` has no colours.
 pub fn in_one_line(plain: &str) -> String {
     let words = plain.trim_start_matches("error:").split_whitespace();

@@ -70,6 +70,8 @@ pub struct Progress {
     last_tick: Instant,
     /// Warnings and errors so far, for showing later when nobody was watching.
     problems: Vec<String>,
+    /// nixkeep's own among them, since they were last taken.
+    pub complaints: Vec<String>,
     /// The last message that could be either a bare error or the daemon's chatter.
     doubtful: Option<String>,
     said_error: bool,
@@ -98,6 +100,7 @@ impl Progress {
             last_summary: Instant::now(),
             last_tick: Instant::now(),
             problems: vec![],
+            complaints: vec![],
             doubtful: None,
             said_error: false,
             ignored_flake_config: false,
@@ -150,6 +153,7 @@ impl Progress {
         let text = format!("nixkeep: {message}");
         self.record(&text);
         self.problems.push(text);
+        self.complaints.push(message.into());
         self.clear_screen();
         messages::error(message);
     }

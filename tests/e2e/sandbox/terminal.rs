@@ -7,7 +7,11 @@ use super::{Run, Sandbox};
 
 const WIDE: &str = "Tracking is wide";
 
-pub struct Terminal(Sandbox);
+pub struct Terminal {
+    sandbox: Sandbox,
+    /// Whether direnv's standard error is a real terminal, as it is for a person.
+    has_tty: bool,
+}
 
 /// What one prompt did.
 #[derive(Debug)]
@@ -22,7 +26,24 @@ pub struct Load {
 
 impl Terminal {
     pub(super) fn new(sandbox: &Sandbox) -> Self {
-        Self(sandbox.clone())
+        Self {
+            sandbox: sandbox.clone(),
+            has_tty: false,
+        }
+    }
+
+    pub fn with_tty(self) -> Self {
+        Self {
+            has_tty: true,
+            ..self
+        }
+    }
+
+    fn export(&self) -> Run {
+        if !self.has_tty {
+            return Run::of(self.sandbox.command("direnv").args(["export", "json"]));
+        }
+        self.sh("SHELL=/bin/sh TERM=dumb script -qec 'direnv export json >&4' /dev/null 4>&1 >&2")
     }
 
     /// Runs direnv's prompt hook. direnv compares whole seconds, so the next edit has to fall in another.
@@ -40,9 +61,9 @@ impl Terminal {
 
     /// The same, for a user who types on at once.
     pub fn hasty_prompt(&mut self) -> Load {
-        let sandbox = &mut self.0;
-        let before = (sandbox.evaluations(), sandbox.nix_calls().len());
-        let run = Run::of(sandbox.command("direnv").args(["export", "json"]));
+        let before = (self.sandbox.evaluations(), self.sandbox.nix_calls().len());
+        let run = self.export();
+        let sandbox = &mut self.sandbox;
         let changes: BTreeMap<String, Option<String>> = match run.stdout.trim() {
             "" => BTreeMap::new(),
             json => serde_json::from_str(json).unwrap(),
@@ -64,7 +85,7 @@ impl Terminal {
 
     /// Types a command, with the variables that the last prompt left.
     pub fn sh(&self, code: &str) -> Run {
-        self.0.sh(code)
+        self.sandbox.sh(code)
     }
 }
 
