@@ -70,6 +70,10 @@ fn a_shell_that_the_release_left_incomplete_is_not_taken_until_it_is_published_a
 fn a_record_that_the_release_cannot_use_blocks_no_later_version() {
     let project = committed("packages = [ pkgs.hello ]; V = import ./v.nix self nixpkgs;");
     let team = Team::new(&project);
+    // A listing of the source is of a kind that the release lacks.
+    project
+        .write("src/a.json", "")
+        .envrc("nixkeep_source src\nuse flake");
     let set = |body: &str| {
         project
             .write("v.nix", format!("self: nixpkgs: {body}"))
@@ -77,7 +81,7 @@ fn a_record_that_the_release_cannot_use_blocks_no_later_version() {
     };
     for first in [
         "builtins.unsafeDiscardStringContext nixpkgs.outPath",
-        r#"(builtins.readDir ./.)."v.nix""#,
+        r#"(builtins.readDir ./src)."a.json""#,
     ] {
         project.sh("rm -rf ../cache").ok();
         set(first);
