@@ -1,68 +1,60 @@
-//! Checks that the user's shell loads direnv's hook.
+//! Checks that the user's shell loads direnv's hook, by starting that shell and asking it.
 
-use std::path::Path;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
 
-use regex_lite::Regex;
+use anyhow::{Result, ensure};
+use rustix::process::{Pid, Signal, kill_process_group, setsid};
 
 use super::check::Check;
-use super::startup_files;
-use crate::util::{self, BestEffort, paths};
+use crate::user;
+use crate::util::{self, BestEffort};
 
 const NAME: &str = "hook";
 /// direnv sets these when it loads a project.
 const SIGNS_OF_DIRENV: [&str; 3] = ["DIRENV_DIR", "DIRENV_DIFF", "DIRENV_WATCHES"];
+/// Names the file to which the shell writes its answer.
+const ANSWER_VARIABLE: &str = "_NIXKEEP_ANSWER";
+const TIME_LIMIT: Duration = Duration::from_secs(5);
 
-/// A shell that direnv can hook into. Its files are words that the shell would expand.
+/// A shell that direnv can hook into.
 struct Shell {
     name: &'static str,
     /// The line that loads direnv's hook.
     hook: &'static str,
     /// The file in which that line belongs.
-    own_file: &'static str,
-    /// What else the shell reads when it starts.
-    other_files: &'static [&'static str],
+    own_file: fn() -> Option<PathBuf>,
+    /// Prints the file that has defined the hook's function, or any other words if that is unknown, or "no".
+    question: &'static str,
 }
 
 const SHELLS: [Shell; 3] = [
     Shell {
         name: "bash",
         hook: r#"eval "$(direnv hook bash)""#,
-        own_file: "~/.bashrc",
-        other_files: &[
-            "~/.bash_profile",
-            "~/.bash_login",
-            "~/.profile",
-            "/etc/bashrc",
-            "/etc/bash.bashrc",
-            "/etc/profile",
-        ],
+        own_file: || Some(user::home()?.join(".bashrc")),
+        question: r#"(shopt -s extdebug; it=$(declare -F _direnv_hook) && echo "${it#* * }" || echo no)"#,
     },
     Shell {
         name: "zsh",
         hook: r#"eval "$(direnv hook zsh)""#,
-        own_file: "${ZDOTDIR:-~}/.zshrc",
-        other_files: &[
-            "/etc/zshenv",
-            "/etc/zsh/zshenv",
-            "${ZDOTDIR:-~}/.zshenv",
-            "${ZDOTDIR:-~}/.zprofile",
-            "${ZDOTDIR:-~}/.zlogin",
-            "/etc/zprofile",
-            "/etc/zsh/zprofile",
-            "/etc/zshrc",
-            "/etc/zsh/zshrc",
-        ],
+        own_file: || {
+            Some(
+                user::path_variable("ZDOTDIR")
+                    .or_else(user::home)?
+                    .join(".zshrc"),
+            )
+        },
+        question: r#"(it=$(whence -v _direnv_hook) && echo "${it#* from }" || echo no)"#,
     },
     Shell {
         name: "fish",
         hook: "direnv hook fish | source",
-        own_file: "${XDG_CONFIG_HOME:-~/.config}/fish/config.fish",
-        other_files: &[
-            "${XDG_CONFIG_HOME:-~/.config}/fish/conf.d/*.fish",
-            "${XDG_DATA_HOME:-~/.local/share}/fish/vendor_conf.d/*.fish",
-            "/etc/fish/config.fish",
-            "/etc/fish/conf.d/*.fish",
-        ],
+        own_file: || Some(user::config_home()?.join("fish/config.fish")),
+        question: "begin; functions -q __direnv_export_eval; and echo yes; or echo no; end",
     },
 ];
 
@@ -71,63 +63,82 @@ pub fn check() -> Check {
     if SIGNS_OF_DIRENV.iter().any(is_set) {
         return Check::passed(NAME, "active in this shell");
     }
-    let Some(program) = util::variable("SHELL") else {
+    let Some(program) = user::path_variable("SHELL") else {
         return Check::passed(NAME, "cannot tell, because SHELL is not set");
     };
-    let program = Path::new(&program);
-    let Some(shell) = SHELLS.iter().find(|shell| program.ends_with(shell.name)) else {
-        let program = program.display();
-        return Check::passed(NAME, format!("cannot tell for {program}"));
+    let shell = SHELLS.iter().find(|shell| program.ends_with(shell.name));
+    // A start-up file may itself run nixkeep, which must not start the shell again.
+    let Some(shell) = shell.filter(|_| !is_set(&ANSWER_VARIABLE)) else {
+        return Check::passed(NAME, format!("cannot tell for {}", program.display()));
     };
-
-    let mut reader = startup_files::Reader::default();
-    for word in shell.other_files {
-        reader.read(word);
-    }
-    reader.read(shell.own_file);
-    if shell.name == "fish" {
-        for word in fish_vendor_files(program) {
-            reader.read(&word);
+    let file = (shell.own_file)().unwrap_or_default();
+    let mut problem = format!(
+        "{} does not load direnv, so no .envrc loads",
+        file.display()
+    );
+    match shell.ask_both_ways(&program) {
+        Ok(answer) if answer == "no" => {}
+        Ok(holder) if holder.starts_with('/') => {
+            return Check::passed(NAME, format!("in {holder}"));
+        }
+        Ok(_) => return Check::passed(NAME, format!("a new {} loads it", shell.name)),
+        // A start-up file that runs tmux, say, never gets to the question.
+        Err(_) if shell.is_hooked_in(&file) => {
+            return Check::passed(NAME, format!("in {}", file.display()));
+        }
+        Err(error) => {
+            problem = format!(
+                "{} does not name direnv's hook, and {error}",
+                file.display()
+            )
         }
     }
-    let Some(pattern) = shell.hook_pattern() else {
-        return Check::passed(NAME, "cannot tell");
-    };
-    if let Some(file) = reader.file_that_matches(&pattern) {
-        return Check::passed(NAME, format!("in {}", file.display()));
-    }
-    let file = reader.expand(shell.own_file);
-    let file = file.as_deref().unwrap_or(shell.own_file);
-    Check::failed(
-        NAME,
-        format!("{file} does not load direnv, so no .envrc loads"),
-        format!(
-            "add the line `{}` to the end of that file, and open a new terminal",
-            shell.hook
-        ),
-    )
+    let fix = format!(
+        "add the line `{}` to the end of that file, and open a new terminal",
+        shell.hook
+    );
+    Check::failed(NAME, problem, fix)
 }
 
 impl Shell {
-    /// Matches a call of direnv for this shell, or direnv's plugin for oh-my-zsh and its like.
-    fn hook_pattern(&self) -> Option<Regex> {
-        let call = format!(r#"direnv\S* +(hook|export) +["']?(\$|{})"#, self.name);
-        let plugin = r"(plugins\+?=\(([^)]*\s)?|plugins/|OMZP::)direnv\b";
-        Regex::new(&format!("{call}|{plugin}")).best_effort("describe direnv's hook")
-    }
-}
-
-/// The files that packages add to the start of the fish at `program`. direnv's package has one.
-fn fish_vendor_files(program: &Path) -> Vec<String> {
-    let data_dirs = util::variable("XDG_DATA_DIRS").unwrap_or_default();
-    let mut dirs: Vec<String> = data_dirs.split(':').map(String::from).collect();
-    let profiles = util::variable("NIX_PROFILES").unwrap_or_default();
-    dirs.extend(profiles.split(' ').map(|it| format!("{it}/share")));
-    for program in [program, &paths::physical(program)] {
-        if let Some(prefix) = program.ancestors().nth(2) {
-            dirs.push(format!("{}/share", prefix.display()));
+    /// Some terminals start a login shell, which reads other files.
+    fn ask_both_ways(&self, program: &Path) -> Result<String> {
+        let answer = self.ask(program, &["-i"])?;
+        if answer != "no" {
+            return Ok(answer);
         }
+        Ok(self.ask(program, &["-l", "-i"]).unwrap_or(answer))
     }
-    let files_in = |dir: &String| format!("{dir}/fish/vendor_conf.d/*.fish");
-    dirs.iter().map(files_in).collect()
+
+    fn ask(&self, program: &Path, flags: &[&str]) -> Result<String> {
+        let file = tempfile::NamedTempFile::new()?;
+        let code = format!("{} >>\"${ANSWER_VARIABLE}\"", self.question);
+        let mut command = Command::new(program);
+        command.args(flags).args(["-c", &code]).current_dir("/");
+        command.env(ANSWER_VARIABLE, file.path());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        // In a session of its own, an interactive shell cannot take over the terminal.
+        // SAFETY: the closure makes one system call and does not allocate.
+        unsafe { command.pre_exec(|| Ok(setsid().map(drop)?)) };
+        if let Some(mut child) = command.spawn().best_effort("start the shell") {
+            let group = Pid::from_child(&child);
+            let (sender, ended) = mpsc::channel();
+            std::thread::spawn(move || sender.send(child.wait()));
+            if ended.recv_timeout(TIME_LIMIT).is_err() {
+                kill_process_group(group, Signal::KILL).best_effort("stop the shell");
+            }
+        }
+        let answer = std::fs::read_to_string(file.path())?;
+        ensure!(!answer.is_empty(), "a new {} gives no answer", self.name);
+        Ok(answer.trim_end().into())
+    }
+
+    fn is_hooked_in(&self, file: &Path) -> bool {
+        let text = std::fs::read_to_string(file).unwrap_or_default();
+        let mut code = text.lines().filter_map(|line| line.split('#').next());
+        code.any(|line| line.contains(&format!("direnv hook {}", self.name)))
+    }
 }

@@ -7,7 +7,6 @@ mod layout;
 mod library;
 mod nix;
 mod sharing;
-mod startup_files;
 
 use std::path::Path;
 use std::process::ExitCode;
