@@ -200,9 +200,8 @@ fn doctor_tries_the_store() {
 
 /// A user whose login shell is `shell`.
 fn user_of(shell: &str) -> Sandbox {
-    let user = Sandbox::new();
-    let program = user.root.join("bin").join(shell);
-    user.with("SHELL", program.to_str().unwrap())
+    let program = crate::sandbox::which(shell);
+    Sandbox::new().with("SHELL", program.to_str().unwrap())
 }
 
 #[test]
@@ -214,10 +213,7 @@ fn doctor_names_the_file_that_lacks_the_hook_and_the_line_that_mends_it() {
     ] {
         let user = user_of(shell);
         let file = user.home(file);
-        let near_misses = format!(
-            "# direnv hook {shell}\ndirenv hook tcsh\nplugins=(git) # direnv\nsource {}",
-            file.display()
-        );
+        let near_misses = format!("# direnv hook {shell}\ndirenv hook {shell}\n");
         user.write(&file, near_misses);
         let missing = check(&user, "hook");
         assert_has(missing["detail"].as_str().unwrap(), file.to_str().unwrap());
@@ -234,9 +230,21 @@ fn doctor_names_the_file_that_lacks_the_hook_and_the_line_that_mends_it() {
 fn doctor_finds_a_hook_wherever_the_shell_would() {
     let finds = |shell: &str, first: (&str, &str), holder: &str| {
         let user = user_of(shell);
-        user.write(user.home(holder), format!("direnv hook {shell}"));
+        let (hook, expected) = match shell {
+            "fish" => (
+                "direnv hook fish | source".into(),
+                "a new fish loads it".into(),
+            ),
+            _ => (
+                format!(
+                    r#"eval "$({} hook {shell})""#,
+                    crate::sandbox::which("direnv").display()
+                ),
+                format!("in {}", user.home(holder).display()),
+            ),
+        };
+        user.write(user.home(holder), hook);
         user.write(user.home(first.0), first.1);
-        let expected = format!("in {}", user.home(holder).display());
         assert_eq!(check(&user, "hook")["detail"], expected, "{first:?}");
     };
     finds("bash", (".bashrc", "[ -f ~/a ] && . ~/a"), "a");
@@ -244,12 +252,23 @@ fn doctor_finds_a_hook_wherever_the_shell_would() {
     finds("bash", (".bashrc", with_variable), "dots/a");
     let with_loop = "for f in ~/.bashrc.d/*; do . \"$f\"; done";
     finds("bash", (".bashrc", with_loop), ".bashrc.d/a");
+    let with_command = "nixkeep doctor; . \"$(echo ~)/a b\"";
+    finds("bash", (".bashrc", with_command), "a b");
+    finds("bash", ("other", ""), ".bash_profile");
     finds("zsh", (".zshenv", "export ZDOTDIR=~/z"), "z/.zshrc");
-    let with_plugin = "plugins=(\n  git\n  direnv\n)";
-    finds("zsh", (".zshrc", with_plugin), ".zshrc");
     finds("fish", ("other", ""), ".config/fish/conf.d/a.fish");
     let from_vendor = ".local/share/fish/vendor_conf.d/direnv.fish";
     finds("fish", ("other", ""), from_vendor);
+}
+
+#[test]
+fn doctor_reads_the_file_of_a_shell_that_gives_no_answer() {
+    let user = user_of("bash");
+    user.write(user.home(".bashrc"), "sleep 600");
+    assert_has(&check(&user, "hook").to_string(), "gives no answer");
+    let hook = r#"eval "$(direnv hook bash)""#;
+    user.write(user.home(".bashrc"), format!("exec true\n{hook}"));
+    assert_eq!(check(&user, "hook")["ok"], true);
 }
 
 #[test]
@@ -259,7 +278,7 @@ fn doctor_sees_an_active_hook_and_admits_when_it_cannot_tell() {
         &user.envrc("").exec("nixkeep doctor").ok(),
         "hook: active in this shell",
     );
-    for user in [Sandbox::new(), user_of("nu")] {
+    for user in [Sandbox::new(), user.with("SHELL", "/bin/nu")] {
         assert_has(&user.sh("nixkeep doctor").ok(), "hook: cannot tell");
     }
 }
