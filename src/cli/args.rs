@@ -100,15 +100,25 @@ pub enum Command {
     )]
     Var(var::Command),
     /// Print completions for a shell
-    #[command(after_help = "Examples:
+    #[command(after_help = "Example for bash, with bash-completion:
+  mkdir -p ~/.local/share/bash-completion/completions
   nixkeep completions bash >~/.local/share/bash-completion/completions/nixkeep
+
+Example for zsh:
+  mkdir -p ~/.zfunc
   nixkeep completions zsh >~/.zfunc/_nixkeep
+  echo 'fpath+=(~/.zfunc); autoload -Uz compinit; compinit' >>~/.zshrc
+
+Example for fish:
+  mkdir -p ~/.config/fish/completions
   nixkeep completions fish >~/.config/fish/completions/nixkeep.fish")]
     Completions {
         /// The shell to print them for
         shell: Shell,
     },
     /// Print the man page
-    #[command(after_help = "Example:\n  nixkeep man >~/.local/share/man/man1/nixkeep.1")]
+    #[command(
+        after_help = "Example:\n  mkdir -p ~/.local/share/man/man1\n  nixkeep man >~/.local/share/man/man1/nixkeep.1"
+    )]
     Man,
 }
