@@ -70,6 +70,13 @@ impl Fixture {
         project
     }
 
+    pub fn hook_project(&self, contender: &Contender, hook: &str) -> Sandbox {
+        let project = self.repository(contender, "use nix");
+        let attrs = format!("HOOK_RAN = 1; shellHook = ''{hook}'';");
+        project.shell_nix(&attrs).commit();
+        project
+    }
+
     fn locked_flake(&self, contender: &Contender, inputs: &str, attrs: &str) -> Sandbox {
         let project = self.repository(contender, "use flake");
         project.flake_with_inputs(inputs, &format!("{SHELL} {attrs}"));
