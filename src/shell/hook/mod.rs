@@ -7,14 +7,18 @@ use std::borrow::Cow;
 
 use regex_lite::Regex;
 
-use super::Hook;
 use super::names::words;
 use super::script::Script;
+use super::{Hook, variables};
 
 pub use changes::changes;
 
 const RUNNER: &str = include_str!("run.sh");
 const LOOKOUT: &str = include_str!("lookout.sh");
+/// Builtins that start nothing, and cannot end bash.
+const PLAIN_COMMANDS: [&str; 2] = ["echo", "export"];
+/// Every way to put a second command on a line, to match files, or to make an expansion fatal, has one of these.
+const SIGNS_OF_MORE: [char; 10] = [';', '&', '|', '(', '`', '*', '?', '[', '<', '>'];
 /// A hook needs the lookout if it has one of these words: they are what that is for, or they run code unseen.
 const WORDS_TO_LOOK_OUT_FOR: [&str; 5] = ["exec", "trap", "source", ".", "eval"];
 /// The lookout takes about a millisecond for this many commands.
@@ -22,6 +26,24 @@ const USUAL_BUDGET: u32 = 200;
 /// `exec PROGRAM` at the start of a command. `direnv exec`, `(exec …)` and `exec 9>file` are no match.
 const EXEC_OF_PROGRAM: &str =
     r"(?m)(^|[;&|{)]|\b(then|else|do|builtin|command)|=\S*[ \t])[ \t]*\bexec[ \t]+[^0-9<>&{\s]";
+
+/// Whether `hook` only sets variables and prints text, as many do. It then means the same in the load's own
+/// shell, where it takes no time.
+pub fn is_plain(hook: &str) -> bool {
+    let is_plain_line = |line: &str| match line.split_whitespace().next() {
+        Some(word) => word.starts_with('#') || PLAIN_COMMANDS.contains(&word),
+        None => true,
+    };
+    !hook.contains(SIGNS_OF_MORE)
+        && hook.lines().all(is_plain_line)
+        && !words(hook).any(variables::needs_care)
+}
+
+/// Writes the run of a hook that `is_plain`, without strict_env's options.
+pub fn write_plain_run(script: &mut Script) {
+    script.code("set +eu; eval \"$shellHook\"\n");
+    script.code("[[ $_nixkeep_flags != *[eu]* ]] || set \"-${_nixkeep_flags//[^eu]/}\"\n");
+}
 
 /// Writes the functions that run a hook. `texts` are the hook and the functions that it names.
 pub fn write_runner(script: &mut Script, texts: Vec<Cow<str>>) {
@@ -57,7 +79,26 @@ fn lookout_budget(code: &str) -> u32 {
 
 #[cfg(test)]
 mod tests {
-    use super::{USUAL_BUDGET, lookout_budget};
+    use super::{USUAL_BUDGET, is_plain, lookout_budget};
+
+    #[test]
+    fn only_a_hook_that_can_start_and_end_nothing_is_plain() {
+        assert!(is_plain(
+            "# Set-up\n  export A=\"$PWD/a\"\n\necho 'Hello!'\n"
+        ));
+        for hook in [
+            "echo; exit",
+            "echo $(serve)",
+            "A=1 exec zsh",
+            "echo ${A?}",
+            "echo\n. ./x",
+            "echo *.c",
+            "export TMPDIR=x",
+            "export cmd=x",
+        ] {
+            assert!(!is_plain(hook), "{hook}");
+        }
+    }
 
     #[test]
     fn only_a_hook_that_plainly_starts_a_program_in_its_place_is_watched_to_the_end() {

@@ -121,3 +121,89 @@ fn an_envrc_that_rewrites_an_input_lets_two_terminals_go_quiet() {
         assert_eq!(project.evaluations(), 1, "{first_line}");
     }
 }
+
+#[test]
+fn a_hook_that_fails_is_named_and_fails_a_strict_load() {
+    let project = Project::nix();
+    for (code, status) in [
+        ("set -e; (exit 5)", 5),
+        ("exit 1", 1),
+        ("trap 'touch ran' EXIT; set -e; false", 1),
+    ] {
+        let hook = format!("export BEFORE=1; {code}; export LATER=1");
+        let load = load_with_hook(&project, &hook);
+        load.says(&format!("status {status}")).has("BEFORE", "1");
+        load.has("AFTER", "1").lacks("LATER");
+        for envrc in ["strict_env\nuse nix", "strict_env use nix"] {
+            project.envrc(envrc).exec("true").fails_with("shellHook");
+        }
+    }
+    assert!(!project.dir.join("ran").exists());
+    for hook in ["exit 0", "return 1", "false", "exec zsh"] {
+        project.shell(&format!(r#"shellHook = "{hook}";"#));
+        project.exec("true").ok();
+    }
+}
+
+#[test]
+fn what_a_hook_starts_has_a_temporary_folder_for_that_long() {
+    let project = Project::nix();
+    project.script(
+        "setup",
+        r#"[[ $TMPDIR ]] && touch "$TMPDIR/scratch" && echo "$TMPDIR""#,
+    );
+    let mut user = project
+        .shell(r#"shellHook = "export WAS=$(./setup)";"#)
+        .cd(".");
+    user.env.remove("TMPDIR");
+    let load = user.load();
+    load.lacks("TMPDIR");
+    assert!(load.var("WAS").contains("/nix-shell."));
+    assert!(!std::path::Path::new(load.var("WAS")).exists());
+}
+
+#[test]
+fn set_a_exports_the_hooks_variables_and_none_of_ours() {
+    let project = Project::nix();
+    project.write(project.home(".config/nixkeep/modules/mine.sh"), "M=1");
+    project.envrc(
+        "set -a\nnixkeep_source .\nnix_direnv_disallow_fallback\nuse nix\nuse module mine\nAFTER=1",
+    );
+    for hook in ["export OWN=1", "OWN=1; eval 'f() { :; }'"] {
+        project.shell(&format!(r#"shellHook = "{hook}";"#));
+        for load in [project.load(), project.load()] {
+            load.has("OWN", "1").has("M", "1").has("AFTER", "1");
+            let ours = load.env.keys().filter(|name| name.contains("_nix"));
+            assert_eq!(Vec::from_iter(ours), Vec::<&String>::new());
+        }
+    }
+}
+
+#[test]
+fn hooks_of_several_lines_use_direnvs_functions_and_name_their_own() {
+    let project = Project::nix();
+    let setup = r#"setupHook = "called() { :; }; replaced() { :; }";"#;
+    project.write("watched", "1").shell(&format!(
+        r#"{setup} shellHook = "PATH_add tools; watch_file watched; c=call; \${{c}}ed; one() {{ :; }}; alias a=b";"#
+    ));
+    project.cd("inner").shell_nix(&format!(
+        r#"{setup} shellHook = "one; replaced() {{ echo; }}; export SEEN=$(<../watched)";"#
+    ));
+    project.write("inner/.envrc", "use nix").envrc(
+        "use nix\nsource_env inner\nexport NAMES=\"${_nixkeep_hook_functions[*]}/${_nixkeep_hook_aliases[*]}\"",
+    );
+    let mut terminal = project.terminal();
+    let load = terminal.prompt();
+    load.has("NAMES", "one replaced/a").has("SEEN", "1");
+    assert!(load.var("PATH").contains("/project/tools:"));
+    project.write("watched", "2");
+    terminal.prompt().has("SEEN", "2");
+}
+
+#[test]
+fn a_hook_that_gets_past_the_lookout_costs_only_its_own_variables() {
+    let hook = "export OWN=1; trap : DEBUG; exec true";
+    let load = load_with_hook(&Project::nix(), hook);
+    load.says("loses what it has set").lacks("OWN");
+    load.has("V", "1").has("AFTER", "1");
+}
