@@ -63,6 +63,7 @@ fn report_failure(outcome: &Outcome) {
 fn dev_shell(script: &mut Script, dir: &Path, shell: &Shell, verdict: Verdict) -> Result<()> {
     let environment = Environment::read(&shell.environment)?;
     let dev_shell = DevShell::new(&environment, dir, &shell.redirects);
+    let dev_shell = dev_shell.in_dialect(shell.dialect.clone());
     let dev_shell = dev_shell.numbered(direnv::shim().line_number);
     let hook = match verdict {
         Verdict::Inspected(_) => Hook::Skip,

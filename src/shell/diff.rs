@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::variables::is_callers;
-use crate::nix::{Environment, StorePath, Variable};
+use crate::nix::{Dialect, Environment, StorePath, Variable};
 
 /// The variables in which a shell names its packages.
 const PACKAGE_LISTS: [&str; 6] = [
@@ -91,13 +91,14 @@ fn versions(paths: &BTreeSet<StorePath>) -> BTreeMap<String, String> {
 fn variables(environment: &Environment) -> BTreeMap<String, String> {
     let mut outputs = environment.outputs();
     outputs.retain(|(_, path)| !path.is_empty());
+    let dialect = Dialect::default();
     let mut variables = BTreeMap::new();
     for (name, variable) in &environment.variables {
         let Variable::Exported(value) = variable else {
             continue;
         };
         let is_only_packages = PACKAGE_LISTS.contains(&name.as_str()) && name != "PATH";
-        if is_only_packages || is_callers(name) {
+        if is_only_packages || is_callers(name, &dialect) {
             continue;
         }
         let mut value = value.clone();

@@ -12,7 +12,7 @@ use super::rewrites::Rewrites;
 use super::script::Script;
 use super::variables::{self, Caller};
 use super::{hook, named_in};
-use crate::nix::{Environment, StorePath};
+use crate::nix::{Dialect, Environment, StorePath};
 use crate::util::{BestEffort, process};
 
 /// Whether a script runs the shell's `shellHook`.
@@ -39,6 +39,7 @@ pub struct DevShell<'a> {
     /// Tells this shell's stubs from those of other `use` lines.
     number: usize,
     rewrites: Rewrites<'a>,
+    dialect: Dialect,
 }
 
 fn is_function_name(name: &str) -> bool {
@@ -57,7 +58,12 @@ impl<'a> DevShell<'a> {
             folder,
             number: 0,
             rewrites: Rewrites::new(environment, folder, redirects),
+            dialect: Dialect::default(),
         }
+    }
+
+    pub fn in_dialect(self, dialect: Dialect) -> Self {
+        Self { dialect, ..self }
     }
 
     pub fn numbered(self, number: usize) -> Self {
@@ -79,7 +85,7 @@ impl<'a> DevShell<'a> {
             Hook::Skip => "",
             _ => environment.scalar("shellHook").unwrap_or_default(),
         };
-        let mut refused = variables::write(script, environment, rewrites);
+        let mut refused = variables::write(script, environment, rewrites, &self.dialect);
         variables::write_search_path(script, "PATH", environment, rewrites);
         variables::write_data_dirs(script, environment, rewrites, caller);
 
@@ -93,14 +99,16 @@ impl<'a> DevShell<'a> {
         script.code("_nixkeep_flags=$-; set +a\n");
         write_call(script);
         self.write_stubs(script, path, names.difference(&named).copied());
-        let has_hook = !code.trim().is_empty();
-        if has_hook {
+        let is_plain = named.is_empty() && hook::is_plain(code);
+        if !is_plain {
             let bodies = named.iter().filter_map(|name| environment.function(name));
             hook::write_runner(script, Vec::from_iter(bodies.chain([code.into()])));
         }
         script.code("export -n \"${!_nixkeep_@}\"; [[ $_nixkeep_flags != *a* ]] || set -a\n");
-        if has_hook {
+        if !is_plain {
             hook::write_run(script, hook);
+        } else if !code.is_empty() {
+            hook::write_plain_run(script);
         }
         refused
     }
@@ -109,7 +117,7 @@ impl<'a> DevShell<'a> {
     /// runs in the shell that sources it.
     #[allow(dead_code)]
     pub fn render_standalone(&self, script: &mut Script) {
-        variables::write(script, self.environment, &self.rewrites);
+        variables::write(script, self.environment, &self.rewrites, &self.dialect);
         for name in variables::SEARCH_PATHS {
             variables::write_search_path(script, name, self.environment, &self.rewrites);
         }

@@ -5,22 +5,8 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use super::rewrites::Rewrites;
 use super::script::{Script, is_variable_name};
-use crate::nix::{Environment, Variable};
+use crate::nix::{Dialect, Environment, Variable};
 
-/// What Nix's script leaves out.
-const DROPPED: [&str; 11] = [
-    "BASHOPTS",
-    "HOME",
-    "NIX_ENFORCE_PURITY",
-    "NIX_LOG_FD",
-    "NIX_REMOTE",
-    "PPID",
-    "SHELLOPTS",
-    "SSL_CERT_FILE",
-    "TERM",
-    "TZ",
-    "UID",
-];
 /// Nix points these at a new folder, which would be gone or go stale. The caller's stay, whatever the hook does.
 pub const KEPT: [&str; 6] = [
     "NIX_BUILD_TOP",
@@ -53,8 +39,14 @@ pub const STRICTNESS_LOCALS: [&str; 4] = ["mode", "res", "tmpfile", "old_shell_o
 pub type Caller<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Whether a dev shell leaves this variable as the caller has it.
-pub fn is_callers(name: &str) -> bool {
-    DROPPED.contains(&name) || KEPT.contains(&name)
+pub fn is_callers(name: &str, dialect: &Dialect) -> bool {
+    dialect.left_out.contains(name) || KEPT.contains(&name)
+}
+
+/// Whether a hook cannot simply read and set this variable in the load's own shell.
+pub fn needs_care(name: &str) -> bool {
+    let lists = [&KEPT[..], &DIRENV_LOCALS, &STRICTNESS_LOCALS];
+    name == "XDG_DATA_DIRS" || lists.iter().any(|list| list.contains(&name))
 }
 
 /// Whether a variable's name says that it is a list with colons between its entries.
@@ -91,6 +83,7 @@ pub fn write<'a>(
     script: &mut Script,
     environment: &'a Environment,
     rewrites: &Rewrites,
+    dialect: &Dialect,
 ) -> Vec<&'a str> {
     script.code("unset shellHook\n");
     let attrs_files = ATTRS_FILES.map(|name| environment.scalar(name));
@@ -99,7 +92,7 @@ pub fn write<'a>(
     for (name, variable) in &environment.variables {
         let name = name.as_str();
         let is_attrs_file = variable.scalar().is_some() && attrs_files.contains(&variable.scalar());
-        if is_attrs_file || is_callers(name) || SEARCH_PATHS.contains(&name) {
+        if is_attrs_file || is_callers(name, dialect) || SEARCH_PATHS.contains(&name) {
             continue;
         }
         if !can_bash_hold(name, variable) {
@@ -114,7 +107,24 @@ pub fn write<'a>(
     if !exported.is_empty() {
         script.call("export", exported);
     }
+    write_nixs_own(script, dialect);
     refused
+}
+
+fn write_nixs_own(script: &mut Script, dialect: &Dialect) {
+    for (name, value) in &dialect.constants {
+        if is_variable_name(name) {
+            script.export(name, value);
+        }
+    }
+    for name in dialect
+        .counters
+        .iter()
+        .filter(|name| is_variable_name(name))
+    {
+        script.code(&format!("[[ ${{{name}:-x}} != *[!0-9]* ]] || {name}=0\n"));
+        script.code(&format!("export {name}=$((10#${name} + 1))\n"));
+    }
 }
 
 fn write_one(script: &mut Script, name: &str, variable: &Variable, rewrites: &Rewrites) {

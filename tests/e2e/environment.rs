@@ -153,3 +153,25 @@ fn works_under_strict_env_in_an_awkward_folder() {
         project.collect_garbage().load().hit().has("V", "3");
     }
 }
+
+/// Lix 2.95 has these lines in its script, and Nix 2.18 has none for SHELL.
+#[test]
+fn follows_the_script_of_another_nix() {
+    let project = Project::nix();
+    project.around_evaluation(
+        r#"real "$@" | sed -e "/^SHELL=/d; /^export SHELL$/d; /^V=/i SSL_CERT_FILE='/my.crt'" \
+            -e '/^export NIX_BUILD_TOP/i export NIX_SHELL_LEVEL=$(( NIX_SHELL_LEVEL + 1 ))' \
+            -e '/^export NIX_BUILD_TOP/a export NIX_LOG_FD=2'
+        exit"#,
+    );
+    project.shell(
+        r#"V = "\nTZ=x\nexport OWN=1\n"; SHELL = "/other"; SSL_CERT_FILE = "/my.crt"; TZ = "UTC";
+        shellHook = "export SEEN=$NIX_SHELL_LEVEL";"#,
+    );
+    let user = project.with("SHELL", "/mine");
+    user.load().miss().has("NIX_SHELL_LEVEL", "1");
+    let load = user.with("NIX_SHELL_LEVEL", "2").load();
+    load.hit().has("SEEN", "3").has("NIX_LOG_FD", "2");
+    load.has("SSL_CERT_FILE", "/my.crt").has("SHELL", "/mine");
+    load.lacks("TZ").lacks("OWN");
+}
