@@ -38,6 +38,9 @@ fn main() {
         hits::compare(&fixture, &contenders, "flake");
         hits::compare(&fixture, &contenders, "nix");
     }
+    if is_wanted("hook") {
+        hits::hooks(&fixture, &contenders[contender::NIXKEEP]);
+    }
     if is_wanted("miss") {
         misses::small(&fixture, &contenders, 10);
         misses::small(&fixture, &contenders, 100);

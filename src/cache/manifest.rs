@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::sealed::FORMAT;
 use crate::inputs::{EntryFiles, Inputs, SourceCopy, Tracking};
-use crate::nix::StorePath;
+use crate::nix::{Dialect, StorePath};
 use crate::observe::Lessons;
 use crate::util::{Digest, Time, paths};
 
@@ -68,6 +68,8 @@ pub struct Manifest {
     pub large_bundle: Option<StorePath>,
     /// Store paths, and what `--redirect` puts in their place.
     pub redirects: Vec<(String, String)>,
+    #[serde(default)]
+    pub dialect: Dialect,
     /// A hash of the project's path, where evaluation could see that.
     pub folder: Option<Digest>,
     /// False if an input changed while Nix ran, so that `inputs` may not be what it read.
@@ -109,6 +111,7 @@ impl Manifest {
             large: vec![],
             large_bundle: None,
             redirects: vec![],
+            dialect: Dialect::default(),
             folder: None,
             settled: true,
             rooted_at: Digest::ABSENT,

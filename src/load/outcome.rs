@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::cache::Manifest;
 use crate::inputs::Inputs;
-use crate::nix::StorePath;
+use crate::nix::{Dialect, StorePath};
 use crate::util::Time;
 
 /// The values of NIXKEEP_STATE. With several `use` lines, the last in this order wins.
@@ -86,6 +86,7 @@ pub struct Shell {
     pub built: Time,
     pub environment: StorePath,
     pub redirects: Vec<(String, String)>,
+    pub dialect: Dialect,
 }
 
 /// What an open shell has to watch.
@@ -118,6 +119,7 @@ impl Outcome {
                 built: manifest.built,
                 environment: manifest.environment,
                 redirects: manifest.redirects,
+                dialect: manifest.dialect,
             });
         }
         outcome

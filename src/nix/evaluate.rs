@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -44,6 +44,8 @@ pub struct Evaluated {
     pub lock_change: Option<LockChange>,
     /// Store paths, and what `--redirect` puts in their place.
     pub redirects: Vec<(String, String)>,
+    /// What Nix has printed: its own script for the shell.
+    pub script: String,
     /// The last error.
     pub error: String,
 }
@@ -57,6 +59,7 @@ impl Evaluated {
             derivation: None,
             lock_change: None,
             redirects: vec![],
+            script: String::new(),
             error: String::new(),
         }
     }
@@ -96,7 +99,7 @@ impl Evaluation<'_> {
 
     fn command(&self) -> Command {
         let mut command = self.nix.command("print-dev-env");
-        command.current_dir(&self.project.dir).stdout(Stdio::null());
+        command.current_dir(&self.project.dir);
         match &self.request.target {
             Target::Flake(reference) => command.arg(self.nix.spell(reference, self.project).text()),
             Target::File(file) => {
@@ -124,11 +127,17 @@ impl Evaluation<'_> {
     }
 
     async fn follow(&self, evaluated: &mut Evaluated, progress: &mut Progress) -> Result<Ending> {
-        let mut process = Process::start(self.command())?;
+        let script = self.profile.with_file_name("script");
+        let mut command = self.command();
+        command.stdout(fs::File::create(&script)?);
+        let mut process = Process::start(command)?;
         loop {
             let line = match progress.during(process.next()).await? {
                 Step::Line(line) => line,
-                Step::Ended(status) => return Ok(self.ending(status)),
+                Step::Ended(status) => {
+                    evaluated.script = String::from_utf8_lossy(&fs::read(script)?).into_owned();
+                    return Ok(self.ending(status));
+                }
             };
             let event = log::parse(&line);
             evaluated.note(&event);

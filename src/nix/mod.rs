@@ -3,6 +3,7 @@
 pub mod binary_cache;
 mod command;
 mod derivation;
+mod dialect;
 mod environment;
 mod evaluate;
 mod health;
@@ -20,6 +21,7 @@ mod transfer;
 
 pub use command::Nix;
 pub use derivation::Derivation;
+pub use dialect::Dialect;
 pub use environment::{Environment, Variable};
 pub use evaluate::{Ending, Evaluated, Evaluation, LockChange};
 pub use lock::{LockFile, LockNode};

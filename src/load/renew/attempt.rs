@@ -13,7 +13,7 @@ use crate::inputs::{EntryFiles, Input, Inputs, Place, Reader, Snapshot};
 use crate::load::freshness::Stale;
 use crate::load::options::{Caller, Interrupted};
 use crate::load::use_line::UseLine;
-use crate::nix::{Ending, Environment, Evaluated, Evaluation, Nix, Progress, StorePath};
+use crate::nix::{Dialect, Ending, Environment, Evaluated, Evaluation, Nix, Progress, StorePath};
 use crate::observe::{Lessons, Manner, Observation, Observer};
 use crate::request::{Request, flag_files};
 use crate::track::{self, Tracked};
@@ -37,6 +37,7 @@ pub struct Attempt {
     pub may_be_overtaken: bool,
     pub tracked: Tracked,
     pub redirects: Vec<(String, String)>,
+    pub dialect: Dialect,
     pub lessons: Lessons,
 }
 
@@ -202,8 +203,11 @@ impl Started<'_> {
             snapshot.first_unsettled(&self.not_as_given(&inputs), &mut reader, lock_written);
         // An edit between the two evaluations would have been blamed on a decoy.
         let lessons = observation.lessons.filter(|_| unsettled.is_none());
+        let built = read_result(&real.ending, progress);
+        let dialect = built.as_ref().map(|(_, it)| Dialect::of(&real.script, it));
         Attempt {
-            built: read_result(&real.ending, progress),
+            built,
+            dialect: dialect.unwrap_or_default(),
             began: self.began,
             entry_files: self.entry_files.clone(),
             inputs,

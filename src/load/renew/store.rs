@@ -40,6 +40,7 @@ pub fn manifest(
     manifest.built = attempt.began;
     manifest.folder = line.folder;
     manifest.redirects = take(&mut attempt.redirects);
+    manifest.dialect = take(&mut attempt.dialect);
     manifest.lessons = take(&mut attempt.lessons);
     manifest.settled = attempt.unsettled.is_none();
     let earlier_files = last.map(|it| it.entry_files.clone()).unwrap_or_default();
