@@ -13,6 +13,7 @@ use super::lock::{self, Lock};
 use super::sealed::{self, Opened};
 use super::slot::{Slot, names};
 use crate::inputs::{EntryFiles, Inputs};
+use crate::nix::StorePath;
 use crate::util::{BestEffort, files};
 
 #[derive(Serialize, Deserialize)]
@@ -22,6 +23,9 @@ pub struct Job {
     pub entry_files: EntryFiles,
     /// The inputs that were known when it started.
     pub inputs: Inputs,
+    /// The shell that was loaded as fresh, if the job is only to check that.
+    #[serde(default)]
+    pub checked: Option<StorePath>,
 }
 
 pub enum JobState {

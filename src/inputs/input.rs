@@ -116,7 +116,6 @@ impl Input {
 
     /// Whether a change to it most likely leaves the shell as it is, so that a prompt need not wait to find
     /// out. That is so for a listing that a library's walk of the source has made.
-    #[allow(dead_code)]
     pub fn is_checked_behind_prompt(&self) -> bool {
         let Self::Listing(_, Names::Filtered(filtered)) = self else {
             return false;

@@ -34,6 +34,8 @@ pub struct Situation {
     pub is_twin_coming: bool,
     /// Whether the substituters are to be asked for the shell.
     pub can_download: bool,
+    /// Whether a person is waiting for a shell that has most likely not changed.
+    pub can_check_later: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,6 +50,8 @@ pub enum Action {
     Adopt,
     /// Look for the shell in a binary cache.
     Download,
+    /// Load the last shell as fresh, and let a worker check it.
+    CheckLater,
     /// Leave the evaluation to a worker.
     Delegate,
     Evaluate,
@@ -61,10 +65,13 @@ pub fn decide(situation: Situation) -> Action {
         ..
     } = situation;
     let would_adopt = situation.can_adopt && !situation.is_demanded && access == Access::Locked;
+    let would_check_later =
+        situation.can_check_later && !situation.is_demanded && last_failure == LastFailure::None;
     match (mode, access) {
         (Mode::Manual, _) => Action::HoldBack,
         // A worker could not store its result, so it would be of no use.
         (_, Access::ReadOnly) => Action::Evaluate,
+        _ if would_check_later && !would_adopt => Action::CheckLater,
 
         (Mode::Background, _) if situation.has_worker => Action::Delegate,
         (Mode::Background, _) if last_failure != LastFailure::None => Action::FallBack,
@@ -95,6 +102,7 @@ mod tests {
             can_adopt: false,
             is_twin_coming: false,
             can_download: false,
+            can_check_later: false,
         };
         change(&mut situation);
         decide(situation)
@@ -149,6 +157,26 @@ mod tests {
             it.is_demanded = true;
         });
         assert_eq!(demanded, Action::Evaluate);
+    }
+
+    #[test]
+    fn a_shell_is_checked_later_only_while_nothing_speaks_against_it() {
+        let decide_with = |change: fn(&mut Situation)| {
+            decide_when(Mode::Blocking, |it| {
+                it.can_check_later = true;
+                change(it);
+            })
+        };
+        assert_eq!(
+            decide_with(|it| it.access = Access::Busy),
+            Action::CheckLater
+        );
+        assert_eq!(decide_with(|it| it.can_adopt = true), Action::Adopt);
+        assert_eq!(decide_with(|it| it.is_demanded = true), Action::Evaluate);
+        assert_eq!(
+            decide_with(|it| it.last_failure = LastFailure::BeforeThisLoad),
+            Action::Evaluate
+        );
     }
 
     #[test]

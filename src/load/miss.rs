@@ -2,9 +2,9 @@
 
 use std::io;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use super::background::delegate;
+use super::background::{check, delegate};
 use super::behind_prompt::HandOver;
 use super::decide::{self, Access, Action, LastFailure, Situation};
 use super::freshness::{self, Lookup, Stale};
@@ -64,16 +64,20 @@ fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Out
     };
     let mut failure = freshness::standing_failure(line);
     let mut twin = renew::find_twin(line);
+    let job = line.slot.job();
     let mut situation = Situation {
         mode: options.mode,
         access: locks.access(),
         is_demanded: stale.is_demanded,
-        has_worker: matches!(line.slot.job(), JobState::Running(_)),
+        has_worker: matches!(job, JobState::Running(_)),
         last_failure: match &failure {
             Some(failure) if failure.ended > options.began => LastFailure::DuringThisLoad,
             Some(_) => LastFailure::BeforeThisLoad,
             None => LastFailure::None,
         },
+        can_check_later: options.answer_early.is_some()
+            && !matches!(job, JobState::Died)
+            && check::is_enough(line, &stale),
         can_adopt: twin.is_some(),
         is_twin_coming: matches!(locks.family, Family::Busy),
         can_download: direnv::shim().wants_shared,
@@ -103,6 +107,10 @@ fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Out
                     outcome = renew::download(line, options.caller, &stale, lock)?;
                 }
             }
+            Action::CheckLater => {
+                situation.can_check_later = false;
+                outcome = check_later(line, options, &stale, &locks).best_effort("start a check");
+            }
             Action::Delegate => {
                 situation.access = Access::ReadOnly;
                 // This lets go of the lock, which the worker needs.
@@ -118,6 +126,18 @@ fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Out
             return Ok(outcome);
         }
     }
+}
+
+fn check_later(line: &UseLine, options: &Options, stale: &Stale, locks: &Locks) -> Result<Outcome> {
+    let slot = &line.slot;
+    let jobs = match &locks.jobs {
+        Some(jobs) => jobs,
+        None => &options
+            .caller
+            .wait_for(slot, || Ok(slot.try_lock_jobs()?))?,
+    };
+    let last = stale.last.as_ref().context("there is no shell to check")?;
+    check::start(line, stale, &last.manifest, jobs)
 }
 
 /// `was_cut_short` says that the last evaluation has left unfinished work.

@@ -45,6 +45,8 @@ pub enum Verdict {
     NotStored,
     /// The evaluation gave a shell, but an input changed meanwhile.
     Overtaken,
+    /// The last shell is most likely still right, and a worker is checking that.
+    Checking,
     /// Manual mode has kept a miss from being evaluated.
     HeldBack,
     /// A worker is evaluating.
@@ -62,7 +64,7 @@ impl Verdict {
     pub fn state(self) -> State {
         match self {
             Self::Hit | Self::HitAfterWrite | Self::Switched => State::Fresh,
-            Self::Evaluated | Self::NotStored => State::Fresh,
+            Self::Evaluated | Self::NotStored | Self::Checking => State::Fresh,
             Self::Overtaken | Self::HeldBack => State::Stale,
             Self::Building => State::Building,
             Self::Failed | Self::FailedAndOvertaken | Self::StillFailed => State::Failed,

@@ -173,3 +173,18 @@ fn manual_mode_warns_however_quiet_direnv_is() {
     project.shell(r#"V = "2";"#);
     quiet.load().no_evaluation().says("cache is out of date");
 }
+
+#[test]
+fn the_changed_packages_show_once_when_the_new_shell_arrives() {
+    let project = Project::nix();
+    project.shell("").load().miss();
+    let user = project.with("NIXKEEP_BACKGROUND", "1");
+    project.shell("packages = [ pkgs.hello ];").close_gate();
+    let terminal = &mut user.terminal();
+    terminal.prompt().never_says("+hello");
+    user.open_gate();
+    finish(&user);
+    user.sh("nixkeep status").ok();
+    terminal.prompt().no_evaluation().says("+hello 2.12");
+    user.load().hit();
+}

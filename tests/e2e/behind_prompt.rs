@@ -210,3 +210,48 @@ fn a_reload_at_a_terminal_leaves_a_finished_cache() {
     project.sh("script -qec 'nixkeep reload' /dev/null").ok();
     assert_eq!(project.generations(), 2);
 }
+
+/// A shell whose `V` says whether a walk of the source has found a Dockerfile.
+fn walking_project() -> Project {
+    let project = Project::flake();
+    let walk = r#"with builtins; let walk = dir: let entries = readDir dir; in concatMap
+        (name: if entries.${name} == "directory" then walk (dir + "/${name}") else [ name ]) (attrNames entries);
+        in toString (elem "Dockerfile" (walk ./.))"#;
+    project.write("src/main.rs", "").write("tests/a.rs", "");
+    project.shell(&format!("V = {walk}; {COUNTS_ITS_RUNS}"));
+    project.load().miss().has("V", "");
+    project
+}
+
+#[test]
+fn a_new_file_in_a_walk_is_checked_while_the_cached_shell_serves() {
+    let project = walking_project();
+    project.write("../hooks", "").close_gate();
+    project.edit("echo {} >tests/fixture.json");
+    let terminal = &mut project.terminal().with_tty();
+    let load = terminal.prompt();
+    load.says("checking")
+        .has("V", "")
+        .has("NIXKEEP_STATE", "fresh");
+    project.open_gate();
+    finish(&project);
+    terminal.prompt().quiet();
+    assert_eq!((hook_runs(&project), project.evaluations()), (1, 2));
+    project.load().hit();
+
+    project.edit("echo >Dockerfile").close_gate();
+    let terminal = &mut project.terminal().with_tty();
+    terminal.prompt().has("V", "");
+    project.open_gate();
+    finish(&project);
+    terminal.prompt().hit().has("V", "1");
+}
+
+#[test]
+fn a_script_or_any_other_change_does_not_leave_the_check_for_later() {
+    let project = walking_project();
+    project.edit("echo >Dockerfile").load().miss().has("V", "1");
+    project.edit("git rm -qf Dockerfile; echo >Justfile; echo '# more' >>flake.nix");
+    project.terminal().with_tty().prompt().miss().has("V", "");
+    finish(&project);
+}

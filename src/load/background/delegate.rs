@@ -11,6 +11,7 @@ use crate::load::freshness::{self, Stale};
 use crate::load::outcome::{Outcome, Verdict};
 use crate::load::use_line::UseLine;
 use crate::load::{detach, renew};
+use crate::nix::StorePath;
 use crate::request::flag_files;
 
 /// `jobs` is the right to start a job.
@@ -23,7 +24,8 @@ pub fn delegate(line: &UseLine, stale: &Stale, jobs: Option<&Lock>) -> Result<Ou
     };
     match line.slot.job() {
         JobState::Running(mut job) => {
-            if !is_overtaken(line, &mut job) {
+            // A job that only checks might never wake this shell.
+            if job.checked.is_none() && !is_overtaken(line, &mut job) {
                 log::status(format!("still evaluating in the background; {meanwhile}"));
                 return Ok(outcome.watching(job.inputs));
             }
@@ -33,7 +35,7 @@ pub fn delegate(line: &UseLine, stale: &Stale, jobs: Option<&Lock>) -> Result<Ou
         }
         JobState::None => {}
     }
-    let job = start(line, stale, jobs.context("cannot start a worker")?)?;
+    let job = start(line, stale, None, jobs.context("cannot start a worker")?)?;
     let reason = stale.reason.first_line(&line.project);
     log::status(format!(
         "evaluating in the background: {reason}; {meanwhile}"
@@ -41,7 +43,12 @@ pub fn delegate(line: &UseLine, stale: &Stale, jobs: Option<&Lock>) -> Result<Ou
     Ok(outcome.watching(job.inputs))
 }
 
-fn start(line: &UseLine, stale: &Stale, jobs: &Lock) -> Result<Job> {
+pub fn start(
+    line: &UseLine,
+    stale: &Stale,
+    checked: Option<StorePath>,
+    jobs: &Lock,
+) -> Result<Job> {
     let entry_files = line.entry_files();
     let mut reader = line.reader();
     let declared = line.declared.inputs(&line.request, &reader);
@@ -58,6 +65,7 @@ fn start(line: &UseLine, stale: &Stale, jobs: &Lock) -> Result<Job> {
             pid: detach::spawn("work", &words, input.into())?.id(),
             entry_files,
             inputs,
+            checked,
         })
     });
     Ok(job?)
@@ -90,7 +98,7 @@ fn words_for_worker(line: &UseLine) -> Result<Vec<OsString>> {
 
 /// Whether an edit has made `job` useless. A terminal with other variables waits its turn instead, or two
 /// of them would keep stopping each other's worker.
-fn is_overtaken(line: &UseLine, job: &mut Job) -> bool {
+pub fn is_overtaken(line: &UseLine, job: &mut Job) -> bool {
     let checked = freshness::check_inputs(line, &mut job.inputs, &mut line.reader(), usize::MAX);
     // Nix itself may be writing the lock file. If not, the worker notices when it ends.
     checked.is_err_and(|reason| reason.holds_everywhere() && !reason.is_only_about("flake.lock"))

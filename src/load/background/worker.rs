@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+use super::check;
 use crate::cache::{JobState, Slot};
 use crate::direnv::watches::Watches;
 use crate::load::freshness::{self, Lookup};
@@ -52,8 +53,14 @@ pub fn work(words: &[OsString]) -> Result<()> {
         .caller
         .wait_for(slot, || Ok(slot.try_lock_jobs()?))?;
     if slot.is_our_job() {
+        let is_confirmed = match slot.job() {
+            JobState::Running(job) if job.checked.is_some() => check::has_confirmed(&line, job),
+            _ => false,
+        };
         slot.end_job(&lock);
-        slot.wake_shells();
+        if !is_confirmed {
+            slot.wake_shells();
+        }
     }
     Ok(())
 }
