@@ -8,6 +8,7 @@
 
 mod cold;
 mod contender;
+mod develop;
 mod fixture;
 mod hits;
 mod misses;
@@ -47,6 +48,9 @@ fn main() {
     }
     if is_wanted("large") {
         misses::large(&fixture, &contenders);
+    }
+    if is_wanted("develop") {
+        develop::compare(&fixture, &contenders[contender::NIXKEEP]);
     }
     if is_wanted("cold") {
         cold::compare();

@@ -4,7 +4,7 @@ use std::fs;
 
 use super::lock::Lock;
 use super::slot::{Slot, names};
-use super::{placement, registry, reload_script};
+use super::{placement, profile, registry, reload_script};
 use crate::util::{BestEffort, files};
 
 impl Slot {
@@ -63,6 +63,7 @@ impl Slot {
             fs::remove_file(self.cache().join(".gitignore"))?;
             fs::remove_dir(self.cache())?;
             if placement::find_stand_in(self.layout()).is_none() {
+                profile::remove_own(self.layout())?;
                 reload_script::remove(self.layout())?;
             }
         }

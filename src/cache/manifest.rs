@@ -93,6 +93,9 @@ pub struct Manifest {
     pub streak: Option<Streak>,
     #[serde(default)]
     pub lessons: Lessons,
+    /// Whether a command has made it and no `.envrc` has used it yet, so that it may lack what that declares.
+    #[serde(default)]
+    pub is_direct: bool,
     pub inputs: Inputs,
 }
 
@@ -122,6 +125,7 @@ impl Manifest {
             copied_folders: vec![],
             streak: None,
             lessons: Lessons::default(),
+            is_direct: false,
             inputs,
         }
     }

@@ -7,6 +7,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::sealed::{self, VERSION};
+use super::setup::Note;
 use super::slot::Slot;
 use crate::user;
 use crate::util::{BestEffort, Digest, files, paths};
@@ -78,6 +79,7 @@ pub fn all() -> Vec<Entry> {
 
 /// Removes all that the user's state holds about `slot`.
 pub fn forget(slot: &Slot) {
+    Note::forget(slot);
     let id = slot.id();
     for file in files_in("projects").chain(files_in("logs")) {
         if file.file_name().to_string_lossy().starts_with(&id) {

@@ -26,8 +26,9 @@ pub(super) mod names {
     pub const NEW_JOB: &str = "job.new";
     pub const JOB_LOCK: &str = "start.lock";
     pub const TRIAL_LOCK: &str = "trial.lock";
+    pub const DIRECT: &str = "direct";
     pub const OBSERVER_LOCK: &str = "observer.lock";
-    pub const ALL: [&str; 8] = [
+    pub const ALL: [&str; 9] = [
         STAMP,
         FAILURE,
         JOB,
@@ -36,6 +37,7 @@ pub(super) mod names {
         TRIAL_LOCK,
         OBSERVER_LOCK,
         LOCK,
+        DIRECT,
     ];
 }
 
@@ -131,6 +133,17 @@ impl Slot {
     /// Whether an evaluation is under way.
     pub fn is_busy(&self) -> bool {
         self.is_locked() || Lock::is_held(&self.dir.join(names::JOB))
+    }
+
+    /// Notes that a command has made this request, with no `.envrc`.
+    pub fn mark_direct_use(&self) {
+        if self.exists() && !self.has_direct_use() {
+            files::open_own(&self.dir.join(names::DIRECT)).best_effort("mark the slot");
+        }
+    }
+
+    pub fn has_direct_use(&self) -> bool {
+        self.dir.join(names::DIRECT).symlink_metadata().is_ok()
     }
 
     pub fn stamp_file(&self) -> PathBuf {

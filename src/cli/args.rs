@@ -3,7 +3,8 @@
 use clap::{Args, Parser, Subcommand};
 use clap_complete::Shell;
 
-use super::{gc, init, module, publish, status, var};
+use super::project::Which;
+use super::{develop, gc, init, module, publish, status, var};
 
 /// Fast, cached `use flake` and `use nix` for direnv
 ///
@@ -32,6 +33,17 @@ pub struct Format {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Run a command in the cached shell, as `nix develop` would
+    ///
+    /// Needs no direnv, and runs no .envrc. If evaluation or the shellHook fails, the command does not run.
+    #[command(after_help = "Examples:
+  nixkeep develop -c make test
+  nixkeep develop .#ci -c cargo clippy
+  nixkeep develop -p jq -c jq --version")]
+    Develop(develop::ArgsWithCommand),
+    /// Print bash that sets up the cached shell, as `nix print-dev-env` would
+    #[command(after_help = "Example:\n  eval \"$(nixkeep print-dev-env)\"")]
+    PrintDevEnv(develop::Args),
     /// Say whether the project's shells are fresh, and if not, why
     ///
     /// Runs the .envrc, but no Nix and no shellHook. Exits with 0 if all are fresh, with 1 if not, and
@@ -42,13 +54,23 @@ pub enum Command {
     Status(status::Args),
     /// Evaluate the project's shells now, and wait for the result
     #[command(after_help = "Example:\n  nixkeep reload")]
-    Reload,
+    Reload(Which),
     /// Print the last evaluation's output, and follow one that is running
     #[command(after_help = "Examples:\n  nixkeep log\n  nixkeep log | grep -i error")]
-    Log(Format),
+    Log {
+        #[command(flatten)]
+        format: Format,
+        #[command(flatten)]
+        which: Which,
+    },
     /// Show the packages and variables that differ from the previous generation
     #[command(after_help = "Examples:\n  nixkeep diff\n  nixkeep diff --json")]
-    Diff(Format),
+    Diff {
+        #[command(flatten)]
+        format: Format,
+        #[command(flatten)]
+        which: Which,
+    },
     /// List your projects, with their last use and closure size
     #[command(
         after_help = "Examples:\n  nixkeep list\n  nixkeep list --json | jq -r '.projects[].project'"
@@ -68,7 +90,12 @@ pub enum Command {
     #[command(after_help = "Examples:
   nixkeep publish 's3://team-cache?secret-key=/run/secrets/cache.key'
   nixkeep publish | cachix push team-cache")]
-    Publish(publish::Args),
+    Publish {
+        #[command(flatten)]
+        args: publish::Args,
+        #[command(flatten)]
+        which: Which,
+    },
     /// Write an .envrc and a starter Nix file here, overwriting nothing
     #[command(after_help = "Examples:\n  nixkeep init && direnv allow\n  nixkeep init --nix")]
     Init(init::Args),

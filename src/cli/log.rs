@@ -9,15 +9,16 @@ use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
 use super::args::Format;
-use super::{output, project};
+use super::output;
+use super::project::{self, Which};
 use crate::cache::Slot;
 use crate::load::Summary;
 use crate::util::BestEffort;
 
 const POLL: Duration = Duration::from_millis(50);
 
-pub fn run(format: Format) -> Result<()> {
-    let summaries = project::inspect()?;
+pub fn run(format: Format, which: &Which) -> Result<()> {
+    let summaries = which.inspect()?;
     if format.json {
         let requests: Vec<Value> = summaries.iter().map(as_json).collect();
         return output::json(json!({ "requests": requests }));

@@ -2,6 +2,7 @@
 
 mod args;
 mod completions;
+mod develop;
 mod diff;
 mod doctor;
 mod gc;
@@ -17,6 +18,7 @@ mod output;
 mod project;
 mod publish;
 mod reload;
+mod signals;
 mod status;
 mod table;
 mod var;
@@ -25,10 +27,10 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Parser;
 
-use crate::{cache, direnv};
+use crate::{cache, direnv, load, nix};
 use args::{Cli, Command};
 
 /// The exit status of `nixkeep status` when it cannot tell. Its 1 means "not fresh".
@@ -43,6 +45,12 @@ pub fn main() -> ExitCode {
         [_, hook, rest @ ..] if hook == "hook" => return hook::run(rest),
         // Where no script can run, and from the first release, a link of this name is on PATH.
         [name, ..] if Path::new(name).ends_with(cache::RELOAD_COMMAND) => reload::run_for_loaded(),
+        [_, verb, rest @ ..] if verb == "develop" => {
+            develop::run(rest).unwrap_or_else(|| help(verb))
+        }
+        [_, verb, rest @ ..] if verb == "print-dev-env" => {
+            develop::print(rest).unwrap_or_else(|| help(verb))
+        }
         _ => {
             let command = parse(&args);
             if matches!(command, Command::Status { .. }) {
@@ -56,10 +64,17 @@ pub fn main() -> ExitCode {
         }
     };
     result.unwrap_or_else(|error| {
+        if error.is::<load::Interrupted>() {
+            return nix::interrupt::EXIT_STATUS.into();
+        }
         direnv::log::raw(format!("nixkeep: {error:#}"));
         module::pass_failure_to_eval(&args);
         on_error
     })
+}
+
+fn help(verb: &OsString) -> Result<ExitCode> {
+    run(parse(&["nixkeep".into(), verb.clone(), "--help".into()]))
 }
 
 /// Exits after `--help` or a mistake.
@@ -76,13 +91,14 @@ fn parse(args: &[OsString]) -> Command {
 fn run(command: Command) -> Result<ExitCode> {
     let done = match command {
         Command::Status(args) => return status::run(&args),
-        Command::Reload => return reload::run(),
-        Command::Publish(args) => return publish::run(&args),
+        Command::Develop(_) | Command::PrintDevEnv(_) => bail!("put the command's name first"),
+        Command::Reload(which) => return reload::run(&which),
+        Command::Publish { args, which } => return publish::run(args, which),
         Command::Doctor(format) => return doctor::run(format),
         Command::Module(command) => return module::run(command),
         Command::Var(command) => var::run(command),
-        Command::Log(format) => log::run(format),
-        Command::Diff(format) => diff::run(format),
+        Command::Log { format, which } => log::run(format, &which),
+        Command::Diff { format, which } => diff::run(format, &which),
         Command::List(format) => list::run(format),
         Command::Gc(args) => gc::run(&args),
         Command::Init(args) => init::run(&args),

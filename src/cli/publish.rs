@@ -26,8 +26,10 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: &Args) -> Result<ExitCode> {
-    let summaries = project::load_for_publishing()?;
+pub fn run(mut args: Args, mut which: project::Which) -> Result<ExitCode> {
+    which.sort_out(&mut args.url);
+    let args = &args;
+    let summaries = which.load_for_publishing()?;
     let nix = Nix::find()?;
     let mut code = ExitCode::SUCCESS;
     let mut requests = vec![];

@@ -6,12 +6,13 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 
-use super::{loader, project};
+use super::project::{self, Which};
+use super::{loader, output};
 use crate::load::{State, Summary};
 use crate::{direnv, user};
 
-pub fn run() -> Result<ExitCode> {
-    reload(&project::find()?)
+pub fn run(which: &Which) -> Result<ExitCode> {
+    Ok(exit_code(&which.reload()?))
 }
 
 /// `nix-direnv-reload` belongs to the project that put it on PATH, wherever it is called from.
@@ -20,7 +21,7 @@ pub fn run_for_loaded() -> Result<ExitCode> {
     let envrc = user::path_variable("DIRENV_FILE").filter(|file| file.is_file());
     match envrc.as_deref().and_then(Path::parent) {
         Some(dir) => reload(dir),
-        None => run(),
+        None => run(&Which::default()),
     }
 }
 
@@ -45,10 +46,10 @@ pub fn run_for_layout(args: &[OsString]) -> Result<ExitCode> {
 }
 
 fn reload(dir: &Path) -> Result<ExitCode> {
-    let summaries = project::reload(dir)?;
+    Ok(exit_code(&project::reload(dir)?))
+}
+
+fn exit_code(summaries: &[Summary]) -> ExitCode {
     let has_failed = |summary: &Summary| summary.state == State::Failed || summary.is_unstored;
-    if summaries.iter().any(has_failed) {
-        return Ok(ExitCode::FAILURE);
-    }
-    Ok(ExitCode::SUCCESS)
+    output::exit_code(!summaries.iter().any(has_failed))
 }

@@ -7,7 +7,7 @@ use console::Color;
 use serde_json::{Value, json};
 
 use super::output::{self, ago, count, paint, timestamp, wrap};
-use super::project;
+use super::project::{self, Which};
 use crate::cache::{Generation, GenerationDir};
 use crate::inputs::Tracking;
 use crate::load::{OlderTool, State, Summary};
@@ -20,10 +20,12 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    which: Which,
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    let summaries = project::inspect()?;
+    let summaries = args.which.inspect()?;
     let is_fresh = summaries
         .iter()
         .all(|summary| summary.state == State::Fresh);

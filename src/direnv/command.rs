@@ -19,6 +19,10 @@ fn direnv() -> Result<Command> {
         .context("cannot find direnv: install it (https://direnv.net) and put it on PATH")
 }
 
+pub fn is_installed() -> bool {
+    direnv().is_ok()
+}
+
 fn output(command: &mut Command) -> Result<String> {
     util::output_of("direnv", command)
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::Write;
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use regex_lite::Regex;
 
@@ -17,7 +17,19 @@ struct Settings {
     filter: Option<Regex>,
 }
 
-static SETTINGS: LazyLock<Settings> = LazyLock::new(Settings::read);
+static SETTINGS: OnceLock<Settings> = OnceLock::new();
+
+fn settings() -> &'static Settings {
+    SETTINGS.get_or_init(Settings::read)
+}
+
+/// Makes the messages a command's own, with nothing of direnv's. Call this before any is printed.
+pub fn speak_without_direnv() {
+    SETTINGS.get_or_init(|| Settings {
+        format: "%s".into(),
+        filter: None,
+    });
+}
 
 /// direnv.toml, if there is one. direnv itself reports a mistake in it.
 fn read_config() -> Option<toml::Table> {
@@ -63,7 +75,7 @@ fn print(format: &str, message: &str) {
 }
 
 fn passes(message: &str) -> bool {
-    let Settings { format, filter } = &*SETTINGS;
+    let Settings { format, filter } = settings();
     !format.is_empty() && filter.as_ref().is_none_or(|it| it.is_match(message))
 }
 
@@ -77,20 +89,20 @@ pub fn announce_use() {
     if let Some(line) = &shim().announcement
         && passes(line)
     {
-        print(&SETTINGS.format, line);
+        print(&settings().format, line);
     }
 }
 
 /// A message that the user's settings may hide.
 pub fn status(message: impl Display) {
     if shows(&message) {
-        print(&SETTINGS.format, &labelled(message));
+        print(&settings().format, &labelled(message));
     }
 }
 
 /// A message that always shows.
 pub fn error(message: impl Display) {
-    let mut format = SETTINGS.format.as_str();
+    let mut format = settings().format.as_str();
     if !format.contains("%s") {
         format = DEFAULT_FORMAT;
     }

@@ -10,11 +10,13 @@ mod behind_prompt;
 mod commands;
 mod decide;
 mod detach;
+mod direct;
 mod freshness;
 mod locks;
 mod miss;
 mod options;
 mod outcome;
+mod profile;
 mod relocate;
 mod render;
 mod renew;
@@ -29,6 +31,7 @@ use anyhow::Result;
 pub use background::worker::{watchdog, work};
 pub use behind_prompt::watch_observer;
 pub use commands::{LOADER_VARIABLES, SET_ASIDE};
+pub use direct::Direct;
 pub use options::Interrupted;
 pub use outcome::State;
 pub use render::function;
@@ -55,25 +58,37 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     // Read before the lookup, so that a generation committed in between still wakes this shell.
     let stamp = line.slot.stamp();
 
+    let mut has_new_profile = false;
     let mut outcome = if direnv::shim().is_inspection {
         summary::inspect(&line)
     } else {
-        let provided = commands::put_in_layout(&line.layout, &line.project.dir);
+        let provided = commands::put_in_layout(&line.setup.layout, &line.project.dir);
         provided.best_effort("provide nix-direnv-reload");
         if options.forced_since.is_some() {
             shells::reach_interrupted_shells(watches.as_ref());
         }
-        find_shell(&mut line, &options)?
+        let outcome = find_shell(&mut line, &options)?;
+        summary::send(&line, &outcome);
+        has_new_profile = profile::provide(&line, &outcome);
+        outcome
     };
     outcome.watched.stamp = outcome.watched.stamp.or(stamp);
     if outcome.verdict.state() == State::Fresh && !direnv::shim().is_inspection {
         show_news(&line);
     }
-    Ok(script_for(&line, &options, watches, &outcome))
+    Ok(script_for(
+        &line,
+        &options,
+        watches,
+        &outcome,
+        has_new_profile,
+    ))
 }
 
 fn answer_early(line: &UseLine, options: &Options, outcome: &Outcome) -> Result<()> {
-    util::print(script_for(line, options, Watches::current(), outcome).as_bytes())
+    let has_new_profile = profile::provide_early(line, outcome);
+    let script = script_for(line, options, Watches::current(), outcome, has_new_profile);
+    util::print(script.as_bytes())
 }
 
 fn show_news(line: &UseLine) {
@@ -87,6 +102,7 @@ fn script_for(
     options: &Options,
     watches: Option<Watches>,
     outcome: &Outcome,
+    has_new_profile: bool,
 ) -> Script {
     let mut script = Script::default();
     commands::remember_loader_variables(&mut script);
@@ -99,7 +115,7 @@ fn script_for(
     });
     let needs_settling = match outcome.verdict {
         Verdict::Inspected(_) => false,
-        Verdict::Hit => risk == shells::Risk::SameSecond,
+        Verdict::Hit => has_new_profile || risk == shells::Risk::SameSecond,
         _ => true,
     };
     if needs_settling {
@@ -113,11 +129,9 @@ fn find_shell(line: &mut UseLine, options: &Options) -> Result<Outcome> {
     let lookup = timed("the lookup", || {
         freshness::look_up(line, options.forced_since, 1)
     });
-    let outcome = match lookup {
-        Lookup::Fresh(fresh) => freshness::hit(line, *fresh),
-        Lookup::Stale(_) if relocate::from_unfit_layout(line) => return find_shell(line, options),
-        Lookup::Stale(stale) => miss::handle(line, options, *stale)?,
-    };
-    summary::send(line, &outcome);
-    Ok(outcome)
+    match lookup {
+        Lookup::Fresh(fresh) => Ok(freshness::hit(line, *fresh)),
+        Lookup::Stale(_) if relocate::from_unfit_layout(line) => find_shell(line, options),
+        Lookup::Stale(stale) => miss::handle(line, options, *stale),
+    }
 }

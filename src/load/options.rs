@@ -29,6 +29,8 @@ pub enum Caller {
     Direnv(Option<Pid>),
     /// This is the background worker, which nobody watches.
     Worker,
+    /// A command such as `nixkeep develop`, which goes on whatever becomes of its parent.
+    Command,
 }
 
 pub struct Options {
@@ -67,6 +69,14 @@ impl Options {
         }
     }
 
+    pub fn for_command(forced_since: Option<Time>) -> Self {
+        Self {
+            forced_since,
+            caller: Caller::Command,
+            ..Self::for_worker()
+        }
+    }
+
     pub fn for_worker() -> Self {
         Self {
             mode: Mode::Blocking,
@@ -84,6 +94,7 @@ impl Caller {
         let is_there = match self {
             Self::Direnv(parent) => getppid() == parent,
             Self::Worker => slot.is_our_job(),
+            Self::Command => true,
         };
         is_there && !interrupt::was_asked()
     }

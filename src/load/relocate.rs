@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 
-use super::use_line::UseLine;
+use super::use_line::{Front, UseLine};
 use crate::cache::{Generation, Slot, placement};
 use crate::nix::Nix;
 use crate::util::{BestEffort, debug};
@@ -11,7 +11,7 @@ use crate::util::{BestEffort, debug};
 /// Where that is not possible, or nothing `may_change`, the line goes on using the old slot.
 pub fn from_old_slot(line: &mut UseLine, may_change: bool) {
     let old_id = line.request.id_in_format_1();
-    if old_id == line.spelled_id || line.slot.exists() {
+    if old_id == line.setup.spelled_id || line.slot.exists() {
         return;
     }
     let old = Slot::new(
@@ -27,27 +27,32 @@ pub fn from_old_slot(line: &mut UseLine, may_change: bool) {
     if !may_change || moved().is_none() {
         line.slot = old;
         line.id = old_id;
-        line.spelled_id = old_id;
+        line.setup.id = old_id;
+        line.setup.spelled_id = old_id;
     }
 }
 
 /// Gives the line a slot in the user's own folders, if the layout's filesystem cannot hold a cache.
 /// Returns whether it has.
 pub fn from_unfit_layout(line: &mut UseLine) -> bool {
-    if line.slot.layout() != line.layout {
+    if line.slot.layout() != line.setup.layout {
         return false;
     }
-    let Ok(Some(feature)) = line.slot.lacking_feature() else {
-        return false;
+    let lack = match line.slot.lacking_feature() {
+        Ok(Some(feature)) => feature,
+        // In an `.envrc`, the user is told to repair it. A script in a sandbox could not.
+        Err(_) if line.front != Front::Envrc => "room for our files",
+        Ok(None) | Err(_) => return false,
     };
-    debug::print(format_args!("{} has no {feature}", line.layout.display()));
+    let layout = line.setup.layout.display();
+    debug::print(format_args!("{layout} has no {lack}"));
     to_stand_in(line).best_effort("move the cache").is_some()
 }
 
 fn to_stand_in(line: &mut UseLine) -> Result<()> {
-    let stand_in = placement::create_stand_in(&line.layout)?;
+    let stand_in = placement::create_stand_in(&line.setup.layout)?;
     let kind = line.request.kind();
-    let new = Slot::new(&stand_in, &line.project.dir, kind, line.spelled_id);
+    let new = Slot::new(&stand_in, &line.project.dir, kind, line.setup.spelled_id);
     new.create()?;
     let old = std::mem::replace(&mut line.slot, new);
     move_generations(&old, line).best_effort("move the generations");

@@ -125,11 +125,16 @@ pub fn send(line: &UseLine, outcome: &Outcome) {
     if shim.report_file.is_none() {
         return;
     }
+    let wants_offer = matches!(shim.force, Some(Force::IfStale));
+    of_load(line, outcome, wants_offer).send();
+}
+
+pub fn of_load(line: &UseLine, outcome: &Outcome, wants_offer: bool) -> Summary {
     let mut summary = Summary::new(line, outcome.verdict);
-    if matches!(shim.force, Some(Force::IfStale)) && summary.state == State::Fresh {
+    if wants_offer && summary.state == State::Fresh {
         summary.offer = Some(offer(line).map_err(|reason| format!("{reason:#}")));
     }
-    summary.send();
+    summary
 }
 
 fn offer(line: &UseLine) -> Result<Offer> {
@@ -171,9 +176,17 @@ fn list(inputs: &Inputs, project: &Project) -> Vec<ListedInput> {
 
 /// Reports what a load would find, and changes nothing.
 pub fn inspect(line: &UseLine) -> Outcome {
+    let (summary, generation) = of_inspection(line);
+    summary.send();
+    // Later lines of the `.envrc` may need a shell.
+    let manifest = generation.map(|it| it.manifest);
+    Outcome::new(Verdict::Inspected(summary.state), manifest)
+}
+
+/// What a load would find, and the fresh or else the last good generation.
+pub fn of_inspection(line: &UseLine) -> (Summary, Option<Generation>) {
     line.slot.wait_for_observer();
     let mut summary = Summary::new(line, Verdict::Hit);
-    // Later lines of the `.envrc` may need a shell.
     let generation = match freshness::look_up(line, None, MAX_REASONS) {
         Lookup::Fresh(fresh) => {
             summary.describe(line, &fresh.generation);
@@ -194,9 +207,5 @@ pub fn inspect(line: &UseLine) -> Outcome {
             freshness::last_good(line)
         }
     };
-    summary.send();
-    Outcome::new(
-        Verdict::Inspected(summary.state),
-        generation.map(|it| it.manifest),
-    )
+    (summary, generation)
 }

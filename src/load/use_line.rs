@@ -5,76 +5,115 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::cache::{Manifest, Slot, placement, registry};
+use crate::cache::{Author, Manifest, Note, Setup, Slot, placement, profile, registry};
 use crate::direnv::{self, watches::Watches};
 use crate::git::WorkTree;
 use crate::inputs::{Declared, EntryFiles, Reader};
 use crate::request::{self, Project, Request};
 use crate::user;
 use crate::util::paths::{self, Resolver};
-use crate::util::{BestEffort, Digest, files};
+use crate::util::{self, BestEffort, Digest, files};
 
 pub struct UseLine {
     /// What follows `use`.
     pub words: Vec<OsString>,
     pub request: Request,
-    /// The same however the request names its flake's work tree.
+    /// The same as the set-up's.
     pub id: Digest,
-    /// Names the slot. Manifests and records from before format 3 have this as their id.
-    pub spelled_id: Digest,
+    pub setup: Setup,
+    pub front: Front,
     pub project: Project,
     pub declared: Declared,
-    /// Where people look for the project's generated files. The slot may be in a stand-in for it.
-    pub layout: PathBuf,
     pub slot: Slot,
     /// A hash of the project's path, if the shell can depend on that.
     pub folder: Option<Digest>,
 }
 
+/// Who makes the request.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Front {
+    Envrc,
+    /// A command, with the set-up that an `.envrc` has noted.
+    CommandAfterEnvrc,
+    Command,
+}
+
+/// The set-up of a request in `dir` for which nothing is declared.
+pub fn plain_setup(request: &Request, dir: &Path, layout: &Path) -> Setup {
+    Setup {
+        dir: dir.into(),
+        layout: Resolver::default().resolve(layout).path,
+        id: request.id(dir),
+        spelled_id: request.id_as_spelled(dir),
+        watched: vec![],
+        source_dirs: vec![],
+        generations: util::variable("NIXKEEP_GENERATIONS"),
+    }
+}
+
 impl UseLine {
+    /// A line of the `.envrc` that is running.
     pub fn new(words: &[OsString], watches: Option<&Watches>) -> Result<Self> {
         let shim = direnv::shim();
         let dir = std::env::current_dir().context("cannot find the current folder")?;
         let request = request::parse(words)?;
-        let mut resolver = Resolver::default();
-        let mut project = Project::locate(&request, &dir);
-        project.read_flag_files(&request)?;
-        for source_dir in &shim.source_dirs {
-            project.source_dirs.push(resolver.resolve(source_dir).path);
-        }
-
         let layout = dir.join(shim.layout.as_deref().unwrap_or(Path::new(".direnv")));
-        let mut layout = resolver.resolve(&layout).path;
-        if user::is_in_foreign_home(&layout) {
-            layout = placement::create_stand_in(&layout)?;
+        let mut setup = plain_setup(&request, &dir, &layout);
+        let mut resolver = Resolver::default();
+        for source_dir in &shim.source_dirs {
+            setup.source_dirs.push(resolver.resolve(source_dir).path);
         }
-        let spelled_id = request.id_as_spelled(&dir);
-        let stand_in = placement::find_stand_in(&layout);
-        let home = stand_in.as_ref().unwrap_or(&layout);
-        let slot = Slot::new(home, &dir, request.kind(), spelled_id);
-
-        let mut watched: Vec<PathBuf> = match watches {
+        setup.watched = match watches {
             Some(watches) => watches.named().collect(),
             None => Vec::from_iter(direnv::find_envrc(&dir)),
         };
+        Self::with_setup(words, request, setup, Front::Envrc)
+    }
+
+    pub fn with_setup(
+        words: &[OsString],
+        request: Request,
+        mut setup: Setup,
+        front: Front,
+    ) -> Result<Self> {
+        let mut project = Project::locate(&request, &setup.dir);
+        project.read_flag_files(&request)?;
+        project.source_dirs.clone_from(&setup.source_dirs);
+        if user::is_in_foreign_home(&setup.layout) {
+            setup.layout = placement::create_stand_in(&setup.layout)?;
+        }
+        let stand_in = placement::find_stand_in(&setup.layout);
+        let home = stand_in.as_ref().unwrap_or(&setup.layout);
+        let slot = Slot::new(home, &setup.dir, request.kind(), setup.spelled_id);
         // `watch_dir .` names the cache's files too.
-        watched.retain(|file| !file.starts_with(slot.cache()));
+        setup.watched.retain(|file| {
+            !file.starts_with(slot.cache()) && !profile::is_generated(&setup.layout, file)
+        });
         Ok(Self {
             words: words.into(),
-            declared: Declared::new(&request, &project, watched),
+            declared: Declared::new(&request, &project, setup.watched.clone()),
             folder: folder_hash(&request, &project),
-            id: request.id(&dir),
-            spelled_id,
+            id: setup.id,
+            setup,
+            front,
             request,
             project,
-            layout,
             slot,
         })
     }
 
     /// Whether `manifest` was made for this request.
     pub fn is_request_of(&self, manifest: &Manifest) -> bool {
-        manifest.request == self.id || manifest.request == self.spelled_id
+        manifest.request == self.id || manifest.request == self.setup.spelled_id
+    }
+
+    /// The link under which other programs look for the shell.
+    pub fn profile(&self) -> PathBuf {
+        profile::link_for(&self.setup.layout, &self.words)
+    }
+
+    pub fn subject(&self) -> Digest {
+        self.request.subject(&self.project)
     }
 
     pub fn reader(&self) -> Reader<'_> {
@@ -112,10 +151,27 @@ impl UseLine {
         Some(Digest::of(parts))
     }
 
-    /// Puts the slot on the user's list. A load works without that.
+    /// Puts the slot on the user's list, and notes its set-up. A load works without that.
     pub fn register(&self) {
         let result = registry::add(&self.slot, &self.project.dir, self.family());
         result.best_effort("add the project to the list");
+        if let Some(author) = self.author() {
+            let result = Note::leave(self.subject(), author, &self.setup, &self.slot);
+            result.best_effort("note the set-up");
+        }
+    }
+
+    pub fn is_registered(&self) -> bool {
+        let has_note = |author| Note::exists(self.subject(), author);
+        registry::has(&self.slot) && self.author().is_none_or(has_note)
+    }
+
+    fn author(&self) -> Option<Author<'_>> {
+        match self.front {
+            Front::Envrc => Some(Author::Envrc(&self.project.dir)),
+            Front::CommandAfterEnvrc => None,
+            Front::Command => Some(Author::Command),
+        }
     }
 }
 

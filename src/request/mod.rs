@@ -1,8 +1,10 @@
 //! What a `use` line asks for.
 
+mod command_line;
 pub mod flag_files;
 mod flags;
 mod parsed;
+mod place;
 mod project;
 mod reference;
 mod use_flake;
@@ -12,6 +14,7 @@ use std::ffi::OsString;
 
 use anyhow::{Result, anyhow, bail};
 
+pub use command_line::CommandLine;
 pub use flags::{Flag, Role};
 pub use parsed::{Request, Target};
 pub use project::{Project, is_url};

@@ -21,7 +21,6 @@ pub enum Hook {
     /// A hook that stops with a failure fails the script only under `set -e`.
     Run,
     /// A hook that stops with a failure makes the script return its status, or else exit with it.
-    #[allow(dead_code)]
     RunOrFail,
     Skip,
 }
@@ -115,7 +114,6 @@ impl<'a> DevShell<'a> {
 
     /// Writes a script like Nix's own, which needs nothing but bash: every function has its body, and the hook
     /// runs in the shell that sources it.
-    #[allow(dead_code)]
     pub fn render_standalone(&self, script: &mut Script) {
         variables::write(script, self.environment, &self.rewrites, &self.dialect);
         for name in variables::SEARCH_PATHS {

@@ -5,6 +5,8 @@ use std::process::Stdio;
 
 use serde_json::json;
 
+mod develop;
+
 use crate::sandbox::{Project, Sandbox, eventually};
 
 #[test]

@@ -234,6 +234,8 @@ fn the_cache_holds_no_variable_in_clear() {
         .load()
         .miss()
         .says("hunter2");
+    let sourced = project.sh("source .direnv/nix-profile-*.rc; echo $V");
+    assert_eq!(sourced.ok(), "hunter2");
     let files = project.find(".direnv -type f");
     assert!(
         files.len() > 3

@@ -1,6 +1,6 @@
 //! What real `.envrc` files, Makefiles and editors do with nix-direnv.
 
-use crate::sandbox::{Project, Sandbox, which};
+use crate::sandbox::{NIX, Project, Sandbox, which};
 
 /// A flake that learns its folder from a one-file input, as devenv's do.
 fn with_root_input(line: &str) -> Project {
@@ -262,4 +262,68 @@ fn install_records_the_binary_and_not_the_way_to_it() {
     let shim = project.shell("").exec("nixkeep direnvrc").ok();
     let binary = std::fs::canonicalize(crate::sandbox::NIXKEEP).unwrap();
     assert!(shim.contains(&format!("_nixkeep_installed_bin={}", binary.display())));
+}
+
+#[test]
+fn the_current_shell_is_where_scripts_look_for_it() {
+    Project::both(|project| {
+        let kind = if project.is_flake { "flake" } else { "nix" };
+        let shell = |value: &str| {
+            project.shell(&format!(
+                r#"V = "{value}"; packages = [ pkgs.hello ]; shellHook = "H=hook";"#
+            ))
+        };
+        let sourced = || {
+            let code = format!("source .direnv/{kind}-profile-*.rc; echo $V $H; hello");
+            project.sh(&code).ok()
+        };
+        let files = || project.find(".direnv -name '*-profile*'");
+        // What nix-direnv has left.
+        project.write(format!(".direnv/{kind}-profile-0.rc"), "V=old");
+        project
+            .sh("mkdir .direnv/flake-inputs; ln -s $ROOT/nixpkgs .direnv/flake-inputs/")
+            .ok();
+        for value in ["1", "2", "1"] {
+            shell(value).load();
+            assert_eq!(sourced(), format!("{value} hook\nhello 2.12"));
+            assert_eq!(files().len(), 2);
+        }
+        assert!(!project.dir.join(".direnv/flake-inputs").exists());
+        assert_eq!(
+            project
+                .sh("git ls-files -o --exclude-standard .direnv")
+                .ok(),
+            ""
+        );
+
+        let link = files().into_iter().find(|it| it.is_symlink()).unwrap();
+        let entered = format!(
+            "{NIX} print-dev-env '{}' | grep -c '^V=.1.$'",
+            link.display()
+        );
+        assert_eq!(project.sh(&entered).ok(), "1");
+        if project.is_flake {
+            assert!(link.ends_with("flake-profile-a5d5b61aa8a61b7d9d765e1daf971a9a578f1cfa"));
+        }
+        // This is how nix-direnv finds that it has to evaluate.
+        let script = link.with_extension("rc");
+        project
+            .sh(&format!("test .envrc -nt '{}'", script.display()))
+            .ok();
+
+        project
+            .write(&script, "V=planted")
+            .load()
+            .hit()
+            .has("V", "1");
+        assert_eq!(sourced(), "1 hook\nhello 2.12");
+        let target = if project.is_flake { "./." } else { "shell.nix" };
+        project
+            .envrc(&format!("{} {target}", project.line()))
+            .load();
+        assert_eq!(files().len(), 2);
+        assert!(!link.exists());
+        project.sh("nixkeep gc --older-than 0s").ok();
+        assert_eq!(project.sh("ls -A .direnv").ok(), "");
+    });
 }

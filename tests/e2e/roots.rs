@@ -75,7 +75,7 @@ fn many_inputs_share_one_root() {
             .load()
             .miss()
             .has("V", &number.to_string());
-        assert_eq!(project.find(".direnv -type l").len(), 2);
+        assert_eq!(project.find(".direnv/nixkeep -type l").len(), 2);
     }
 }
 
@@ -180,7 +180,7 @@ fn a_hit_keeps_the_roots_young_and_wakes_nobody() {
     project
         .sh("find .direnv -type l -exec touch -h -t 202001010000 {} +")
         .ok();
-    assert_eq!(project.find(".direnv -type l -mtime +1").len(), 2);
+    assert_eq!(project.find(".direnv -type l -mtime +1").len(), 3);
     project.load().hit();
     assert_eq!(project.find(".direnv -type l -mtime +1").len(), 0);
     terminal.prompt().quiet();
@@ -231,4 +231,35 @@ fn no_link_in_the_layout_leads_into_a_source() {
         project.find("-L .direnv -type d"),
         project.find(".direnv -type d")
     );
+}
+
+#[test]
+fn only_the_newest_generation_keeps_a_large_path_that_the_shell_names() {
+    for (size, copies) in [(1, 3), (2 << 20, 1)] {
+        let project = Project::flake();
+        project
+            .write("bulk", vec![b'x'; size])
+            .write("x.sh", "echo ran");
+        let shell =
+            |round: usize| project.shell(&format!(r#"V = "{round}"; X = toString ./x.sh;"#));
+        for round in 0..3 {
+            shell(round).load().miss();
+        }
+        assert_eq!(project.find("-L .direnv -name x.sh").len(), 0);
+        // Going back makes a generation keep its own again.
+        shell(1).load().no_evaluation();
+        assert_eq!(project.collect_garbage().exec("bash $X").ok(), "ran");
+        shell(2).load().no_evaluation();
+        let kept = project.find("../store -name bulk").len();
+        assert_eq!(kept, copies.max(2));
+
+        let oldest = shell(0).load();
+        if copies == 1 {
+            oldest.miss();
+        } else {
+            oldest.hit();
+        }
+        assert_eq!(project.collect_garbage().exec("bash $X").ok(), "ran");
+        assert_eq!(project.find("../store -name bulk").len(), copies);
+    }
 }

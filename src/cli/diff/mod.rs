@@ -33,8 +33,8 @@ struct ClosureSize {
     new: u64,
 }
 
-pub fn run(format: Format) -> Result<()> {
-    let summaries = project::inspect()?;
+pub fn run(format: Format, which: &project::Which) -> Result<()> {
+    let summaries = which.inspect()?;
     if !format.json {
         return output::lines(summaries.iter().flat_map(as_lines));
     }

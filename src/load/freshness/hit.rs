@@ -1,7 +1,7 @@
 //! The upkeep that goes with using a fresh generation. It takes no lock that it would wait for.
 
 use super::lookup::Fresh;
-use crate::cache::{Generation, JobState, Roots, Slot, registry};
+use crate::cache::{Generation, JobState, Roots, Slot};
 use crate::direnv::log;
 use crate::inputs::Rechecked;
 use crate::load::outcome::{Outcome, Verdict};
@@ -32,7 +32,7 @@ pub fn hit(line: &UseLine, fresh: Fresh) -> Outcome {
     if is_from_release && let Some(lock) = line.slot.lock_if_free() {
         line.slot.hide_sources(&lock);
     }
-    if !registry::has(&line.slot) {
+    if verdict != Verdict::Hit || !line.is_registered() {
         line.register();
     }
     if fresh.has_unfinished

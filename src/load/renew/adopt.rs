@@ -1,16 +1,17 @@
 //! Takes over a generation that another checkout of the same repository has for the same inputs.
 
+use std::iter::repeat;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::prune::{self, Trust};
-use crate::cache::{Generation, Lock, Manifest, Slot, registry};
+use crate::cache::{Author, Generation, Lock, Manifest, Note, Slot, registry};
 use crate::git::WorkTree;
 use crate::inputs::{Answered, EntryFiles, Input, Inputs, Reader, Tracking};
 use crate::load::freshness;
 use crate::load::outcome::{Outcome, Verdict};
-use crate::load::use_line::UseLine;
+use crate::load::use_line::{Front, UseLine};
 use crate::nix::Nix;
 use crate::request::Project;
 use crate::util::{Digest, files, paths};
@@ -23,10 +24,18 @@ pub struct Twin {
 
 pub fn find_twin(line: &UseLine) -> Option<Twin> {
     let mut reader = line.reader();
-    for dir in relatives(line).iter().flat_map(Slot::generations) {
+    let of_command = Note::find(line.subject(), Author::Command).map(|note| note.slot());
+    let mut slots = Vec::from_iter(of_command.clone());
+    slots.extend(relatives(line));
+    slots.retain(|slot| *slot != line.slot);
+    for (slot, dir) in slots.iter().flat_map(|it| repeat(it).zip(it.generations())) {
         if !dir.is_superseded()
             && let Some(Generation { mut manifest, .. }) = dir.open()
         {
+            // A command may have spelled the same request otherwise.
+            if manifest.is_direct && of_command.as_ref() == Some(slot) {
+                manifest.request = line.id;
+            }
             see_without_git(line, &mut manifest, &mut reader);
             if freshness::judge(line, &mut manifest, &mut reader, 1).is_ok() {
                 manifest.request = line.id;
@@ -41,7 +50,7 @@ pub fn find_twin(line: &UseLine) -> Option<Twin> {
     None
 }
 
-/// The other slots that may hold this request: those of pure flakes in the same repository.
+/// The slots that may hold this request: those of pure flakes in the same repository.
 fn relatives(line: &UseLine) -> Vec<Slot> {
     let (Some(_), Some(flake)) = (line.family(), &line.project.flake) else {
         return vec![];
@@ -57,8 +66,7 @@ fn relatives(line: &UseLine) -> Vec<Slot> {
         entry.family.is_some()
             && (repository(&entry.project) == own || repository(&their_flake) == own)
     });
-    let slots = entries.iter().map(registry::Entry::slot);
-    slots.filter(|slot| *slot != line.slot).collect()
+    entries.iter().map(registry::Entry::slot).collect()
 }
 
 /// A jj workspace has no `.git`, so Nix sees all of its files. A shell from a git checkout holds there too,
@@ -83,6 +91,7 @@ pub fn adopt(line: &UseLine, twin: Twin, lock: &Lock) -> Result<Outcome> {
     let mut manifest = twin.manifest;
     manifest.entry_files = line.entry_files().merged_with(&EntryFiles::default());
     manifest.streak = None;
+    manifest.is_direct |= line.front != Front::Envrc;
     let generation = Generation::commit(&line.slot, manifest, &Nix::find()?, lock)?;
     prune::after_commit(line, &generation, Trust::Keep, lock);
     let outcome = Outcome::new(Verdict::Switched, Some(generation.manifest));

@@ -22,8 +22,8 @@ pub enum Trust {
 }
 
 /// How many generations a request keeps besides its current one.
-fn spare_generations() -> usize {
-    let Some(text) = util::variable("NIXKEEP_GENERATIONS") else {
+fn spare_generations(setting: Option<String>) -> usize {
+    let Some(text) = setting else {
         return DEFAULT_GENERATIONS - 1;
     };
     if let Ok(count @ 1_usize..) = text.trim().parse() {
@@ -41,6 +41,10 @@ fn remove(dir: &GenerationDir, lock: &Lock) {
 
 fn is_old(dir: &GenerationDir) -> bool {
     util::now().saturating_sub(dir.last_used_by_anyone()) > RETIRED_AGE
+}
+
+fn is_in_direct_use(slot: &Slot) -> bool {
+    slot.has_direct_use() && !slot.generations().first().is_some_and(is_old)
 }
 
 /// Makes room for `new`.
@@ -81,7 +85,8 @@ pub fn after_commit(line: &UseLine, new: &Generation, trust: Trust, lock: &Lock)
             remove(&dir, lock);
         }
     }
-    for dir in kept.iter().chain(&superseded).skip(spare_generations()) {
+    let room = spare_generations(line.setup.generations.clone());
+    for dir in kept.iter().chain(&superseded).skip(room) {
         remove(dir, lock);
     }
     line.slot.hide_sources(lock);
@@ -96,6 +101,7 @@ pub fn retire_others(active: &[Slot]) {
     for slot in active.iter().flat_map(Slot::siblings) {
         // A slot that comes up twice is locked by then.
         if !active.contains(&slot)
+            && !is_in_direct_use(&slot)
             && let Some(lock) = slot.lock_if_free()
         {
             retired.push((slot, lock));
@@ -110,7 +116,7 @@ pub fn retire_others(active: &[Slot]) {
     let room = if generations.is_empty() {
         0
     } else {
-        spare_generations()
+        spare_generations(util::variable("NIXKEEP_GENERATIONS"))
     };
     for (rank, (dir, lock)) in generations.into_iter().enumerate() {
         if rank >= room || is_old(&dir) {

@@ -10,7 +10,7 @@ use anyhow::Result;
 use super::attempt::Attempt;
 use super::prune::{self, Trust};
 use crate::cache::{Generation, Lock, Manifest};
-use crate::load::use_line::UseLine;
+use crate::load::use_line::{Front, UseLine};
 use crate::nix::{Nix, StorePath};
 use crate::util::BestEffort;
 
@@ -38,6 +38,7 @@ pub fn manifest(
     manifest.source_copies = take(&mut tracked.source_copies);
     manifest.tracking = take(&mut tracked.tracking);
     manifest.built = attempt.began;
+    manifest.is_direct = line.front != Front::Envrc;
     manifest.folder = line.folder;
     manifest.redirects = take(&mut attempt.redirects);
     manifest.dialect = take(&mut attempt.dialect);

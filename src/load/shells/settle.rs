@@ -32,6 +32,8 @@ struct Note {
     dir: PathBuf,
     #[serde(with = "paths::json")]
     slot: PathBuf,
+    #[serde(with = "paths::json")]
+    profile: PathBuf,
     ended: Time,
     state: State,
     /// Whether the load was a hit on files that had been written to.
@@ -55,6 +57,7 @@ pub fn leave_note(script: &mut Script, line: &UseLine, outcome: &Outcome) {
             .collect(),
         dir: line.project.dir.clone(),
         slot: line.slot.dir.clone(),
+        profile: line.profile(),
         ended: util::now(),
         state: outcome.verdict.state(),
         was_rewritten: outcome.verdict == Verdict::HitAfterWrite,
@@ -76,6 +79,7 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
     }
     if status == "0" && notes.iter().all(|note| note.state == State::Fresh) {
         renew::retire_others(&Vec::from_iter(notes.iter().map(Note::slot)));
+        cache::profile::remove_others(&Vec::from_iter(notes.iter().map(|it| &*it.profile)));
     }
 
     let mut script = Script::default();

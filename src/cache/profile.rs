@@ -1,0 +1,169 @@
+//! `LAYOUT/flake-profile-*` and `LAYOUT/nix-profile-*`: a link to the current shell, and beside it the shell
+//! as a script that ends in `.rc`. Other programs look for them there, under nix-direnv's names. A load only
+//! ever writes them.
+
+use std::ffi::{OsStr, OsString};
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use sha1::{Digest as _, Sha1};
+
+use super::slot::Slot;
+use crate::nix::StorePath;
+use crate::util::{self, BestEffort, Digest, SECOND, Time, files};
+
+const PREFIXES: [&str; 2] = ["flake-profile", "nix-profile"];
+const IGNORE_OWN_FILES: &[u8] = b"/.gitignore\n/flake-profile*\n/nix-profile*\n";
+/// The seconds from 1981 to 1989, which every filesystem can store.
+const SCRIPT_TIMES: std::ops::Range<Time> = 347_155_200..599_616_000;
+
+/// The link for the `use` line that has these `words`.
+pub fn link_for(layout: &Path, words: &[OsString]) -> PathBuf {
+    let words: Vec<_> = words.iter().map(|word| word.to_string_lossy()).collect();
+    let checksum = |text: &str| {
+        let bytes = Sha1::digest(format!("{text}\n"));
+        String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}")))
+    };
+    layout.join(match words.as_slice() {
+        [kind] if kind == "flake" => format!("flake-profile-{}", checksum(".")),
+        [kind, reference, ..] if kind == "flake" => {
+            format!("flake-profile-{}", checksum(reference))
+        }
+        // nix-direnv has nixpkgs's version there, where it can tell that.
+        [] | [_] => "nix-profile-unknown".into(),
+        [_, arguments @ ..] => format!("nix-profile-unknown-{}", checksum(&arguments.join(" "))),
+    })
+}
+
+fn script_beside(link: &Path) -> PathBuf {
+    link.with_extension("rc")
+}
+
+/// The script's mtime says which `version` it is of, so that a load need not read it. The time is long past,
+/// so nix-direnv finds the project's files newer, and does not take the script for a fresh cache of its own.
+fn mtime_for(version: Digest) -> Time {
+    let number = Time::from_str_radix(&version.to_string()[..8], 16).unwrap_or_default();
+    let seconds = SCRIPT_TIMES.start + number % (SCRIPT_TIMES.end - SCRIPT_TIMES.start);
+    // Some filesystems keep only even seconds.
+    seconds / 2 * 2 * SECOND
+}
+
+pub struct Script<'a> {
+    pub text: Vec<u8>,
+    /// If the text may hold a secret, it goes among this slot's private files, and the layout gets a link.
+    pub private_to: Option<&'a Slot>,
+}
+
+/// Makes `link` and its script those of `environment`. `version` is a hash of all that `script` depends on.
+/// Returns whether the script had to be written.
+pub fn provide<'a>(
+    link: &Path,
+    environment: &StorePath,
+    version: Digest,
+    script: impl FnOnce() -> Result<Script<'a>>,
+) -> Result<bool> {
+    let (layout, file) = (link.parent().unwrap_or(link), script_beside(link));
+    let mtime = mtime_for(version);
+    let meta = fs::metadata(&file);
+    let is_current = meta.is_ok_and(|meta| meta.is_file() && files::mtime(&meta) == mtime);
+    let must_write = !is_current && files::is_writable(layout);
+    if must_write {
+        let ignore = layout.join(".gitignore");
+        if ignore.symlink_metadata().is_err() {
+            fs::write(ignore, IGNORE_OWN_FILES)?;
+        }
+        let Script { text, private_to } = script()?;
+        match private_to {
+            None => files::replace(&file, layout, &text, Some(mtime))?,
+            Some(slot) => {
+                let (_, private) = slot.write_private_file("rc", &text)?;
+                files::set_mtime(&private, mtime)?;
+                point(&file, &private)?;
+            }
+        }
+    }
+    point(link, environment.as_path()).best_effort("link to the shell");
+    Ok(must_write)
+}
+
+fn point(link: &Path, target: &Path) -> io::Result<()> {
+    if fs::read_link(link).is_ok_and(|old| old == target) {
+        // Cleaners go by its age, if it was once a root of nix-direnv's.
+        return files::set_mtime(link, util::now());
+    }
+    let new = link.with_extension(format!("{:x}", fastrand::u64(..)));
+    std::os::unix::fs::symlink(target, &new)?;
+    fs::rename(&new, link).inspect_err(|_| {
+        fs::remove_file(&new).best_effort("remove a link");
+    })
+}
+
+fn is_profile(name: &OsStr) -> bool {
+    let name = name.to_string_lossy();
+    PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+}
+
+/// Whether `file` is one that a load writes to `layout`, or a folder that holds such.
+pub fn is_generated(layout: &Path, file: &Path) -> bool {
+    let Ok(inside) = file.strip_prefix(layout) else {
+        return false;
+    };
+    let names = [
+        "",
+        ".gitignore",
+        "bin",
+        "bin/.gitignore",
+        "bin/nix-direnv-reload",
+    ];
+    is_profile(inside.as_os_str()) || names.iter().any(|name| inside == Path::new(name))
+}
+
+fn entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path())
+}
+
+/// Removes all but the `current` links and their scripts from their layouts, since other programs take
+/// whichever they find. nix-direnv's go too, and with them its links to the inputs.
+pub fn remove_others(current: &[&Path]) {
+    let is_current = |file: &Path| {
+        current
+            .iter()
+            .any(|it| *it == file || script_beside(it) == file)
+    };
+    for layout in current.iter().filter_map(|link| link.parent()) {
+        for file in entries(layout) {
+            if file.file_name().is_some_and(is_profile) && !is_current(&file) {
+                fs::remove_file(file).best_effort("remove an old profile");
+            }
+        }
+        let inputs = layout.join("flake-inputs");
+        if files::is_real_dir(&inputs) {
+            for link in entries(&inputs).filter(|it| it.is_symlink()) {
+                fs::remove_file(link).best_effort("remove a link to an input");
+            }
+            fs::remove_dir(inputs).best_effort("remove flake-inputs");
+        }
+    }
+}
+
+/// Removes those in `layout` that nixkeep has written.
+pub(super) fn remove_own(layout: &Path) -> io::Result<()> {
+    for file in entries(layout).filter(|it| it.file_name().is_some_and(is_profile)) {
+        let meta = fs::symlink_metadata(&file);
+        let is_own = |meta: fs::Metadata| {
+            meta.is_symlink() || SCRIPT_TIMES.contains(&(files::mtime(&meta) / SECOND))
+        };
+        if file == script_beside(&file) && meta.is_ok_and(is_own) {
+            fs::remove_file(file.with_extension("")).best_effort("remove a profile");
+            fs::remove_file(file)?;
+        }
+    }
+    let ignore = layout.join(".gitignore");
+    if files::read(&ignore, 64).is_ok_and(|text| text == IGNORE_OWN_FILES) {
+        fs::remove_file(ignore)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,146 @@
+//! `nixkeep develop` and `nixkeep print-dev-env`
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Seek, Write};
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result, ensure};
+use rustix::io::FdFlags;
+
+use super::{loader, project, signals};
+use crate::direnv::log;
+use crate::load::{Direct, Interrupted, LOADER_VARIABLES};
+use crate::nix::{Environment, interrupt};
+use crate::request::CommandLine;
+use crate::shell::{DevShell, Hook, Script};
+use crate::util::{self, BestEffort, process};
+
+/// Only for `--help`, the man page and completions. `CommandLine` reads the words.
+#[derive(clap::Args)]
+pub struct Args {
+    /// A flake reference, by default the nearest flake.nix or shell.nix, and flags as for `use flake`.
+    /// With --file, -A, -p or -E, they are those of `use nix`
+    #[arg(value_name = "REF|FLAGS", allow_hyphen_values = true)]
+    words: Vec<OsString>,
+}
+
+#[derive(clap::Args)]
+pub struct ArgsWithCommand {
+    #[command(flatten)]
+    request: Args,
+    /// The command and its arguments, which end the line. The default is $SHELL
+    #[arg(short, long, num_args = 1.., allow_hyphen_values = true)]
+    command: Vec<OsString>,
+}
+
+/// A shell that is ready to be entered.
+struct Loaded {
+    /// Sets it up, and runs its hook.
+    script: Script,
+    /// The bash that it was built with.
+    bash: Option<PathBuf>,
+}
+
+/// `None` if the words ask for help.
+pub fn run(args: &[OsString]) -> Option<Result<ExitCode>> {
+    let line = parse(args)?;
+    Some(line.and_then(|(line, here)| enter(&line, &here)))
+}
+
+/// `None` if the words ask for help.
+pub fn print(args: &[OsString]) -> Option<Result<ExitCode>> {
+    let result = parse(args)?.and_then(|(line, here)| {
+        ensure!(
+            line.command.is_none(),
+            "print-dev-env runs no command: `nixkeep develop` does"
+        );
+        util::print(load(&line, &here)?.script.as_bytes())
+    });
+    // `eval "$(…)"` would succeed with no output.
+    if result.is_err() && !io::stdout().is_terminal() {
+        util::print("false\n").best_effort("pass the failure on to eval");
+    }
+    Some(result.map(|()| ExitCode::SUCCESS))
+}
+
+fn parse(args: &[OsString]) -> Option<Result<(CommandLine, PathBuf)>> {
+    let parsed = project::here().and_then(|here| Ok((CommandLine::parse(args, &here)?, here)));
+    let wants_help = parsed.as_ref().is_ok_and(|(line, _)| line.wants_help);
+    (!wants_help).then_some(parsed)
+}
+
+fn load(line: &CommandLine, here: &Path) -> Result<Loaded> {
+    log::speak_without_direnv();
+    loader::undo_projects();
+    let shell = Direct::new(&line.words, here)?.fresh_shell(line.is_forced)?;
+    let environment = Environment::read(&shell.environment)?;
+    let mut script = Script::default();
+    DevShell::new(&environment, here, &shell.redirects)
+        .in_dialect(shell.dialect.clone())
+        .render(
+            &mut script,
+            &shell.environment,
+            &|name| std::env::var_os(name),
+            Hook::RunOrFail,
+        );
+    let bash = ["BASH", "builder"].map(|name| environment.scalar(name));
+    let bash = bash.into_iter().flatten().find(|it| it.ends_with("/bash"));
+    Ok(Loaded {
+        script,
+        bash: bash.map(PathBuf::from),
+    })
+}
+
+/// Replaces this process with a bash, which sets up the shell and replaces itself with the command.
+/// So nothing stands between the caller and the command.
+fn enter(line: &CommandLine, here: &Path) -> Result<ExitCode> {
+    let users_shell = util::variable("SHELL").unwrap_or("bash".into());
+    let command = line.command.clone().unwrap_or(vec![users_shell.into()]);
+    ensure!(!command.is_empty(), "-c needs a command");
+    let ignored = signals::Ignored::now();
+    let callers_variables = LOADER_VARIABLES.map(|name| (name, std::env::var_os(name)));
+    let Loaded { script, bash } = load(line, here)?;
+
+    // In a file, since it may be too long for an argument.
+    let file = tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"));
+    let mut file = file.context("cannot make a temporary file")?;
+    file.write_all(script.as_bytes())?;
+    file.rewind()?;
+    rustix::io::fcntl_setfd(&file, FdFlags::empty())?;
+
+    let mut starter = Command::new(find_bash(bash)?);
+    starter.args(["--norc", "-c", &starter_code(file.as_raw_fd()), "nixkeep"]);
+    starter.args(command);
+    for (name, value) in callers_variables {
+        loader::set(name, value);
+    }
+    if interrupt::was_asked() {
+        return Err(Interrupted.into());
+    }
+    ignored.restore();
+    Err(process::exec(&mut starter))
+}
+
+/// The script is on the descriptor `number`, and the command is in the arguments.
+fn starter_code(number: i32) -> String {
+    format!(
+        r#"_nixkeep_code=$(</dev/fd/{number}) _nixkeep_folder=$PWD
+exec {number}<&-
+_nixkeep_enter() {{ eval "$_nixkeep_code"; }}
+_nixkeep_enter
+_nixkeep_status=$?
+((_nixkeep_status == 0)) || builtin exit "$_nixkeep_status"
+[[ $PWD == "$_nixkeep_folder" ]] || builtin cd -- "$_nixkeep_folder" || builtin exit
+builtin exec -- "$@""#
+    )
+}
+
+/// The caller's bash, as under direnv, unless that is the old one that comes with macOS.
+fn find_bash(of_shell: Option<PathBuf>) -> Result<PathBuf> {
+    let is_too_old = |bash: &PathBuf| cfg!(target_os = "macos") && bash == Path::new("/bin/bash");
+    let on_path = util::find_program("bash").filter(|bash| !is_too_old(bash));
+    let found = on_path.or(of_shell);
+    found.context("cannot find bash: install 4.4 or newer and put it on PATH")
+}

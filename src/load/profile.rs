@@ -1,0 +1,66 @@
+//! Keeps the profile link and the `.rc` file in the layout at the shell that a `use` line loads.
+
+use super::outcome::Outcome;
+use super::use_line::UseLine;
+use crate::cache::profile;
+use crate::inputs::{Input, Inputs};
+use crate::nix::Environment;
+use crate::request::Role;
+use crate::shell::{DevShell, Script};
+use crate::util::{self, BestEffort, Digest};
+
+/// How the names of the variables begin that many evaluations read, and that are no secret.
+const PLAIN_VARIABLES: [&str; 7] = [
+    "HOME",
+    "IN_NIX_SHELL",
+    "NIX_PATH",
+    "NIXPKGS_",
+    "PWD",
+    "USER",
+    "XDG_",
+];
+
+/// Returns whether they were of another shell.
+pub fn provide(line: &UseLine, outcome: &Outcome) -> bool {
+    write(line, outcome, may_hold_secret(line, outcome))
+}
+
+/// The same, before it is known which variables evaluation has read.
+pub fn provide_early(line: &UseLine, outcome: &Outcome) -> bool {
+    write(line, outcome, line.request.is_impure())
+}
+
+fn write(line: &UseLine, outcome: &Outcome, is_private: bool) -> bool {
+    let Some(shell) = &outcome.shell else {
+        return false;
+    };
+    let dir = &line.project.dir;
+    let facts = (&shell.environment, &shell.redirects, dir, is_private);
+    let version = Digest::of([format!("{facts:?}")]);
+    let provided = profile::provide(&line.profile(), &shell.environment, version, || {
+        let environment = Environment::read(&shell.environment)?;
+        let mut script = Script::default();
+        DevShell::new(&environment, dir, &shell.redirects)
+            .in_dialect(shell.dialect.clone())
+            .render_standalone(&mut script);
+        Ok(profile::Script {
+            text: script.as_bytes().into(),
+            private_to: is_private.then_some(&line.slot),
+        })
+    });
+    provided.best_effort("provide the profile") == Some(true)
+}
+
+/// Whether the caller has given evaluation a value that is not in the project's files.
+fn may_hold_secret(line: &UseLine, outcome: &Outcome) -> bool {
+    let is_given = |input: &Input| match input {
+        Input::Variable { name } => {
+            let is_plain = PLAIN_VARIABLES.iter().any(|start| name.starts_with(start));
+            !is_plain && util::variable(name).is_some()
+        }
+        _ => false,
+    };
+    let mut inputs = outcome.watched.inputs.iter().flat_map(Inputs::iter);
+    line.request.is_impure() && inputs.any(is_given)
+        || line.request.flags_for(&[Role::Argument]).next().is_some()
+}
