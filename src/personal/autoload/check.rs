@@ -85,13 +85,24 @@ fn missing_envrc(line: &Line) -> Option<AutoloadProblem> {
             Some(AutoloadProblem::broken(detail, how_to_add_envrc(folder)))
         }
         Place::Glob { base, pattern } => {
+            // `base` is the last folder that exists, so the next one is either a wildcard or missing.
             let rest = pattern.as_str().trim_matches('/');
-            if !rest.contains(['*', '?', '[']) {
-                let detail = format!("there is no folder {}", base.join(rest).display());
+            let is_literal = |part: &&str| !part.contains(['*', '?', '[']);
+            let missing: Vec<&str> = rest.split('/').take_while(is_literal).collect();
+            if !missing.is_empty() {
+                let folder = base.join(missing.join("/"));
+                let detail = format!("there is no folder {}", folder.display());
                 return Some(AutoloadProblem::broken(
                     detail,
                     "correct or remove the line",
                 ));
+            }
+            if matches_no_folder(base, rest) {
+                return Some(AutoloadProblem {
+                    severity: Severity::Limited,
+                    detail: format!("no folder matches {} yet", base.join(rest).display()),
+                    fix: "if one should, correct the line".into(),
+                });
             }
             // Only a glob such as `work/**` has one folder whose `.envrc` serves all the others.
             if !line.place.has(base) {
@@ -101,6 +112,14 @@ fn missing_envrc(line: &Line) -> Option<AutoloadProblem> {
         }
         Place::Everywhere => limited_without_envrc(line, &user::home()?),
     }
+}
+
+/// Looks only as far as a `**`, which could lead through the whole disk.
+fn matches_no_folder(base: &Path, pattern: &str) -> bool {
+    let start = pattern.split("**").next().unwrap_or_default();
+    let base = glob::Pattern::escape(&base.to_string_lossy());
+    let found = glob::glob(&format!("{base}/{start}"));
+    found.is_ok_and(|found| !found.flatten().any(|path| path.is_dir()))
 }
 
 /// For a line that is meant for `top` and every folder below it.

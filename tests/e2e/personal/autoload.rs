@@ -151,3 +151,20 @@ fn one_envrc_at_home_serves_every_folder_that_has_none() {
         .has("NIXKEEP_GIT_BRANCH", "main");
     assert_eq!(app.exec("show; mine; tool").ok(), "secret\nmine\ntool");
 }
+
+#[test]
+fn doctor_names_a_glob_whose_folder_does_not_exist() {
+    for (glob, verdict, text) in [
+        ("~/wrok/**", "problem", "home/wrok"),
+        ("~/work/clints/*/src", "problem", "work/clints"),
+        ("~/work/clint-*/**", "ok", "no folder matches"),
+    ] {
+        let user = user_with(format!("glob {glob}\nglob ~/work/client-*/**"));
+        user.cd(user.home("work/client-a"));
+        let said = user.sh("nixkeep doctor").stdout;
+        let found: Vec<&str> = said.lines().filter(|it| it.contains("autoload,")).collect();
+        let is_right =
+            matches!(found[..], [line] if line.starts_with(verdict) && line.contains(text));
+        assert!(is_right, "{glob}: {said}");
+    }
+}
