@@ -45,6 +45,16 @@ impl<'a> Row<'a> {
             programs: var.programs.iter().map(String::as_str).collect(),
         }
     }
+
+    /// As they were written after `--for`.
+    fn programs_text(&self) -> String {
+        let mut words = Vec::new();
+        for program in &self.programs {
+            let quote = if program.contains(' ') { "'" } else { "" };
+            words.push(format!("{quote}{program}{quote}"));
+        }
+        words.join(" ")
+    }
 }
 
 pub fn run(command: Command) -> Result<()> {
@@ -56,7 +66,7 @@ pub fn run(command: Command) -> Result<()> {
             if json {
                 return table::print_json(&rows);
             }
-            table::print(rows.iter().map(|row| (row.name, row.programs.join(" "))))
+            table::print(rows.iter().map(|row| (row.name, row.programs_text())))
         }
         Command::Get { name } => get(&definitions, &name),
     }

@@ -1,59 +1,33 @@
 //! `lazy_var` and `export_command`: checks their arguments, and adds them to the definitions.
 
-use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::definitions::{Definitions, LazyVar, Scope};
+use super::call::Call;
+use super::definitions::{Definitions, LazyVar};
 use super::packed::Text;
-use super::wrappers;
+use super::{trigger, wrappers};
 use crate::shell::{self, Script};
-use crate::util;
 
 /// While `module load` runs a module, this holds that module's own definitions, for unloading them.
 const OWN_DEFINITIONS: &str = "_NIXKEEP_OWN_DEFINITIONS";
-const LAZY_VAR_USAGE: &str = "usage: lazy_var NAME 'COMMAND' --for PROGRAM...";
+const LAZY_VAR_USAGE: &str = "usage: lazy_var NAME 'COMMAND' [--for PROGRAM...]";
 
-/// One call of `lazy_var` or `export_command`.
-struct Call<'a> {
-    args: Vec<&'a [u8]>,
-    /// The aliases, functions and variables that its code needs.
-    scope: Scope,
+pub fn lazy_var(script: &mut Script) -> Result<()> {
+    define(script, add_lazy_var).context("lazy_var")
 }
 
-impl<'a> Call<'a> {
-    /// The words may be an encrypted module's, so they come on standard input, each ended by a NUL:
-    /// a count, that many arguments, and then the scope's keys and definitions in turn.
-    fn parse(input: &'a [u8]) -> Option<Self> {
-        let fields: Vec<&[u8]> = input.split(|&byte| byte == 0).collect();
-        let (count, rest) = fields.split_first()?;
-        let count = str::from_utf8(count).ok()?.parse().ok()?;
-        let (args, scope) = rest.split_at_checked(count)?;
-        Some(Self {
-            args: args.to_vec(),
-            scope: Scope::from_pairs(scope.as_chunks().0),
-        })
-    }
+pub fn export_command(script: &mut Script) -> Result<()> {
+    define(script, add_commands).context("export_command")
 }
 
-pub fn lazy_var(script: &mut Script, bash: &OsStr) -> Result<()> {
-    define(script, bash, add_lazy_var).context("lazy_var")
-}
-
-pub fn export_command(script: &mut Script, bash: &OsStr) -> Result<()> {
-    define(script, bash, add_commands).context("export_command")
-}
-
-fn define(
-    script: &mut Script,
-    bash: &OsStr,
-    add: fn(&mut Definitions, &Call) -> Result<()>,
-) -> Result<()> {
-    let input = util::read_stdin()?;
-    let call = Call::parse(&input).context("its arguments were cut short")?;
+fn define(script: &mut Script, add: fn(&mut Definitions, &Call) -> Result<()>) -> Result<()> {
+    let Some(call) = Call::read(script)? else {
+        return Ok(());
+    };
     let with_call = |mut definitions: Definitions| -> Result<Definitions> {
-        definitions.bash = Text::new(bash.as_bytes());
+        definitions.bash = call.bash.clone();
         add(&mut definitions, &call)?;
         Ok(definitions)
     };
@@ -73,7 +47,10 @@ fn add_lazy_var(definitions: &mut Definitions, call: &Call) -> Result<()> {
         shell::is_variable_name(name),
         "{name:?} is not a variable's name; {LAZY_VAR_USAGE}"
     );
-    let (command, words) = match call.args.as_slice() {
+    let args: Vec<&[u8]> = call.args.iter().map(Vec::as_slice).collect();
+    let (command, words) = match args.as_slice() {
+        [_, command] if name == first && command != b"--for" => (command, &[][..]),
+        [_, _, .., b"--for"] => bail!("{name} needs a program after --for"),
         [_, command, b"--for", words @ ..] if name == first => (command, words),
         _ => bail!("{name} needs one quoted command and then --for; {LAZY_VAR_USAGE}"),
     };
@@ -81,15 +58,11 @@ fn add_lazy_var(definitions: &mut Definitions, call: &Call) -> Result<()> {
         !command.trim_ascii().is_empty(),
         "the command for {name} is empty"
     );
-    ensure!(
-        words.last().is_some_and(|word| word != b"--for"),
-        "{name} needs a program after --for"
-    );
     call.scope.check_size()?;
     let programs = words
         .iter()
         .filter(|word| **word != b"--for")
-        .map(|word| wrappers::program_name(word))
+        .map(|word| trigger::parse(word))
         .collect::<Result<_>>()?;
     definitions.add_var(LazyVar {
         name: name.to_owned(),

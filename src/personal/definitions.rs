@@ -1,25 +1,26 @@
 //! What `lazy_var` and `export_command` have defined. It may come from an encrypted module, so it
 //! lives in one environment variable and never on disk. direnv unloads it with the rest.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::{OsStr, OsString};
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::packed::{self, Text};
+use super::scope::{Kind, Scope, too_large};
+use super::trigger;
 
 pub const VARIABLE: &str = "NIXKEEP_DEFINITIONS";
 const VERSION: u32 = 1;
 /// The kernel refuses a variable of 128 KB. direnv's DIRENV_DIFF holds this one and all the others.
-const MAX_ENCODED_BYTES: usize = 48 * 1024;
-/// A scope's code reaches bash in one variable, which the kernel's limit also binds.
-const MAX_CODE_BYTES: usize = 120 * 1024;
+pub const MAX_ENCODED_BYTES: usize = 48 * 1024;
 
 /// A variable whose value a command gives, each time one of `programs` starts.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct LazyVar {
     pub name: String,
+    /// Each is a program, or a program and its subcommand: see `trigger`.
     pub programs: BTreeSet<String>,
     pub command: Text,
     /// Where it was defined, which is where its command runs.
@@ -38,54 +39,6 @@ pub struct Definitions {
     pub scope: Scope,
     /// How many exported commands are running, one inside the other.
     pub depth: u32,
-}
-
-/// The bash definitions that some code needs, under keys such as `alias ll` and `function build`.
-/// Aliases sort first, as they must for functions to use them.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Scope(BTreeMap<String, Text>);
-
-impl Scope {
-    /// Each pair is a key and its definition.
-    pub fn from_pairs(pairs: &[[&[u8]; 2]]) -> Self {
-        let mut scope = Self::default();
-        for [key, code] in pairs {
-            let key = String::from_utf8_lossy(key).into_owned();
-            scope.0.insert(key, Text::new(code));
-        }
-        scope
-    }
-
-    /// Adds the definitions of `later`, which replace those of the same key.
-    pub fn extend(&mut self, later: &Self) {
-        self.0.extend(later.0.clone());
-    }
-
-    pub fn check_size(&self) -> Result<()> {
-        let size = self.code().len();
-        ensure!(size <= MAX_CODE_BYTES, "{}", too_large(size));
-        Ok(())
-    }
-
-    pub fn has_alias(&self, name: &str) -> bool {
-        self.0.contains_key(&format!("alias {name}"))
-    }
-
-    pub fn code(&self) -> OsString {
-        let mut code = OsString::new();
-        for definition in self.0.values() {
-            code.push(definition.to_os_string());
-            code.push("\n");
-        }
-        code
-    }
-}
-
-fn too_large(size: usize) -> String {
-    format!(
-        "{} KB of shell code is too much for the environment: move it to a script",
-        size / 1024
-    )
 }
 
 impl Definitions {
@@ -122,7 +75,7 @@ impl Definitions {
     /// Adds a command, whose definition must then be added to the scope.
     pub fn add_command(&mut self, name: String) {
         // An old alias would hide a function of its name.
-        self.scope.0.remove(&format!("alias {name}"));
+        self.scope.remove(Kind::Alias, &name);
         self.commands.insert(name);
     }
 
@@ -142,9 +95,7 @@ impl Definitions {
     pub fn remove_all(&mut self, part: &Self) {
         self.vars.retain(|var| !part.vars.contains(var));
         self.commands.retain(|name| !part.commands.contains(name));
-        self.scope
-            .0
-            .retain(|key, code| part.scope.0.get(key) != Some(code));
+        self.scope.remove_all(&part.scope);
     }
 
     /// Whether both define something of one name, each in its own way.
@@ -155,10 +106,7 @@ impl Definitions {
                 .iter()
                 .any(|theirs| theirs.name == var.name && theirs != var)
         };
-        let code_differs = |(key, code): (&String, &Text)| {
-            other.scope.0.get(key).is_some_and(|theirs| theirs != code)
-        };
-        self.vars.iter().any(var_differs) || self.scope.0.iter().any(code_differs)
+        self.vars.iter().any(var_differs) || self.scope.conflicts_with(&other.scope)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -166,11 +114,17 @@ impl Definitions {
     }
 
     /// Every name that needs a wrapper on PATH.
-    pub fn programs(&self) -> BTreeSet<&String> {
-        self.vars
-            .iter()
-            .flat_map(|var| &var.programs)
-            .chain(&self.commands)
+    pub fn programs(&self) -> BTreeSet<&str> {
+        let triggers = self.vars.iter().flat_map(|var| &var.programs);
+        let served = triggers.flat_map(|trigger| trigger::programs(trigger));
+        served
+            .chain(self.commands.iter().map(String::as_str))
             .collect()
+    }
+
+    /// Whether some start of `program` fetches a variable.
+    pub fn serves(&self, program: &str) -> bool {
+        let mut triggers = self.vars.iter().flat_map(|var| &var.programs);
+        triggers.any(|trigger| trigger::is_about(trigger, program))
     }
 }

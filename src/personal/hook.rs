@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 
 use super::modules::{Form, Modules};
 use super::name::Name;
-use super::{autoload, define, launch, layout, text};
+use super::{autoload, current_shell, define, launch, layout, offer, text, wrappers};
 use crate::direnv::log;
 use crate::direnv::watches::Watches;
 use crate::shell::Script;
@@ -21,6 +21,8 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
     let mut script = Script::default();
     let result = match (verb.to_str().unwrap_or_default(), args) {
         ("start", [name, args @ ..]) => return launch::start(&name.to_string_lossy(), args),
+        ("call", [name, args @ ..]) => return launch::call(&name.to_string_lossy(), args),
+        ("enter", [shell]) => return print_entry(&shell.to_string_lossy()),
         ("names", []) => return print_names(),
         ("library", []) => {
             script.code(include_str!("library.sh"));
@@ -29,8 +31,9 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
         ("module", [name]) => module(&mut script, &name.to_string_lossy()),
         ("autoload", [dir]) => autoload(&mut script, Path::new(dir)),
         ("envrc", []) => envrc(&mut script),
-        ("lazy-var", [bash]) => define::lazy_var(&mut script, bash),
-        ("commands", [bash]) => define::export_command(&mut script, bash),
+        ("lazy-var", []) => define::lazy_var(&mut script),
+        ("commands", []) => define::export_command(&mut script),
+        ("offer", []) => offer::publish(&mut script),
         ("layout", []) => layout::auto(&mut script, &std::env::current_dir()?),
         _ => bail!("unknown call {verb:?}: is the shim from another version of nixkeep?"),
     };
@@ -40,6 +43,17 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
         script.code("return 1\n");
     }
     util::print(script.as_bytes()).map(|()| ExitCode::SUCCESS)
+}
+
+/// Writes what follows a dev shell in the answer to a `use` line. For most users that is nothing.
+pub fn after_dev_shell(script: &mut Script) {
+    wrappers::keep_first(script);
+    offer::request(script);
+}
+
+fn print_entry(shell: &str) -> Result<ExitCode> {
+    let shell = clap::ValueEnum::from_str(shell, false).map_err(anyhow::Error::msg)?;
+    util::print(current_shell::enter(shell)?).map(|()| ExitCode::SUCCESS)
 }
 
 fn print_names() -> Result<ExitCode> {

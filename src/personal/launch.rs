@@ -1,14 +1,17 @@
 //! What a wrapper does: fetch a program's lazy variables, then become the program.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStringExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
-use super::definitions::{Definitions, LazyVar, Scope, VARIABLE};
-use super::wrappers;
+use super::definitions::{Definitions, LazyVar, VARIABLE};
+use super::offer::{self, Offer};
+use super::packed::Text;
+use super::scope::{Kind, Scope};
+use super::{trigger, wrappers};
 use crate::direnv::log;
 use crate::shell::Script;
 use crate::util::process::{self, Input};
@@ -19,11 +22,11 @@ const BROKEN_PIPE: i32 = 141;
 const MAX_DEPTH: u32 = 64;
 
 /// Bash that runs `code` in `scope`. The code may be an encrypted module's, so it is no argument.
-fn bash(definitions: &Definitions, scope: &Scope, code: &OsStr, name: &str) -> Command {
+fn bash(program: &Text, scope: &Scope, code: &OsStr, name: &str) -> Command {
     const START: &str = r#"eval "unset _NIXKEEP_CODE; $_NIXKEEP_CODE""#;
     let mut text = scope.code();
     text.push(code);
-    let mut command = Command::new(definitions.bash.to_os_string());
+    let mut command = Command::new(program.to_os_string());
     command.args([
         "--norc",
         "-O",
@@ -47,7 +50,9 @@ pub fn value(definitions: &Definitions, var: &LazyVar, program: Option<&str>) ->
     if let Some(program) = program {
         let vars = inner.vars.iter_mut();
         for later in vars.skip_while(|other| other.name != var.name) {
-            later.programs.remove(program);
+            later
+                .programs
+                .retain(|other| !trigger::is_about(other, program));
         }
     }
     inner.vars.retain(|other| other.name != var.name);
@@ -64,7 +69,7 @@ fn fetch(definitions: &Definitions, var: &LazyVar) -> Result<OsString> {
     );
     let mut code = OsString::from("set -o pipefail; ");
     code.push(var.command.to_os_string());
-    let mut command = bash(definitions, &var.scope, &code, &var.name);
+    let mut command = bash(&definitions.bash, &var.scope, &code, &var.name);
     command
         .current_dir(&dir)
         .env("PWD", &dir)
@@ -103,21 +108,42 @@ fn exported(definitions: &Definitions, name: &str) -> Result<Command> {
         // In `alias ls='ls -l'`, the second `ls` is the program. Its variables are set by then.
         inner.commands.remove(name);
         for var in &mut inner.vars {
-            var.programs.remove(name);
+            var.programs.retain(|other| !trigger::is_about(other, name));
         }
     }
+    let mut command = calling(&definitions.bash, &definitions.scope, name);
+    command.env(VARIABLE, inner.encode()?);
+    Ok(command)
+}
+
+/// Bash that runs the alias or function `name` of `scope`, with the arguments that the caller adds.
+fn calling(program: &Text, scope: &Scope, name: &str) -> Command {
     // Bash expands an alias only if it is unquoted, and allows no alias whose name needs quotes.
     let mut call = Script::default();
-    if definitions.scope.has_alias(name) {
+    if scope.get(Kind::Alias, name).is_some() {
         call.code(name);
     } else {
         call.word(name);
     }
     call.code(" \"$@\"");
-    let call = OsString::from_vec(call.as_bytes().to_vec());
-    let mut command = bash(definitions, &definitions.scope, &call, name);
-    command.env(VARIABLE, inner.encode()?);
-    Ok(command)
+    bash(program, scope, OsStr::from_bytes(call.as_bytes()), name)
+}
+
+/// Becomes the alias or function `name` that the loaded project offers.
+pub fn call(name: &str, args: &[OsString]) -> Result<ExitCode> {
+    let offer = Offer::decode(&std::env::var_os(offer::VARIABLE).unwrap_or_default())?;
+    ensure!(
+        offer.names().contains(name),
+        "{name} has gone with its project"
+    );
+    let scope = offer.scope.part_for(name);
+    scope.check_size()?;
+    let mut command = calling(&offer.bash, &scope, name);
+    // A program of the same name gets its variables from its wrapper.
+    if wrappers::real_program(name).is_none() {
+        add_values(&mut command, &Definitions::current()?, name, args)?;
+    }
+    Err(process::exec(command.args(args)))
 }
 
 /// Becomes the exported command or real program `name`.
@@ -139,13 +165,28 @@ pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
     // The git and nix that `use flake` and `use nix` start must fetch no secret.
     let is_inside_use = crate::direnv::shim().layout.is_some();
     if !is_inside_use {
-        for var in &definitions.vars {
-            if var.programs.contains(name) {
-                let value = value(&definitions, var, Some(name))
-                    .with_context(|| format!("{name} was not started"))?;
-                command.env(&var.name, value);
-            }
-        }
+        add_values(&mut command, &definitions, name, args)?;
     }
     Err(process::exec(command.args(args)))
+}
+
+/// Gives `command` the lazy variables that are for starting `name` with `args`.
+fn add_values(
+    command: &mut Command,
+    definitions: &Definitions,
+    name: &str,
+    args: &[OsString],
+) -> Result<()> {
+    for var in &definitions.vars {
+        if var
+            .programs
+            .iter()
+            .any(|it| trigger::matches(it, name, args))
+        {
+            let value = value(definitions, var, Some(name))
+                .with_context(|| format!("{name} was not started"))?;
+            command.env(&var.name, value);
+        }
+    }
+    Ok(())
 }

@@ -12,6 +12,7 @@ set +a
 
 declare -gA _nixkeep_module_states=()
 declare -ga _nixkeep_exported=() _nixkeep_needed=() _nixkeep_failed_modules=() _nixkeep_unfinished_modules=()
+declare -ga _nixkeep_module_aliases=()
 _nixkeep_module_chain=
 
 _nixkeep_use_module() {
@@ -78,7 +79,31 @@ _nixkeep_name_unfinished_module() {
 
 # `nixkeep module load` replaces these two, to note what each module uses and changes.
 _nixkeep_on_use_module() { :; }
-_nixkeep_run_module() { _nixkeep_source_module; }
+_nixkeep_run_module() {
+  local -A _nixkeep_aliases_before=()
+  _nixkeep_remember_aliases
+  _nixkeep_source_module
+  if [[ -n ${_NIXKEEP_ACTIVATE:-} ]]; then _nixkeep_offer_new_aliases; fi
+}
+
+_nixkeep_remember_aliases() {
+  local - _nixkeep_alias
+  set +xva
+  for _nixkeep_alias in "${!BASH_ALIASES[@]}"; do
+    _nixkeep_aliases_before[$_nixkeep_alias]=${BASH_ALIASES[$_nixkeep_alias]}
+  done
+}
+
+_nixkeep_offer_new_aliases() {
+  local - _nixkeep_alias
+  set +xva
+  for _nixkeep_alias in "${!BASH_ALIASES[@]}"; do
+    if [[ ${BASH_ALIASES[$_nixkeep_alias]} != "${_nixkeep_aliases_before[$_nixkeep_alias]-$'\n'}" ]]; then
+      _nixkeep_module_aliases+=("$_nixkeep_alias")
+    fi
+  done
+  if ((${#_nixkeep_module_aliases[@]})); then _nixkeep_offer_at_end; fi
+}
 
 # Decrypted text is neither traced (set -x) nor exported (set -a).
 _nixkeep_read_module() {
@@ -194,7 +219,8 @@ _nixkeep_layout_auto() {
 _nixkeep_lazy_var() {
   local -
   set +xva
-  _nixkeep_publish lazy-var "${2:-}" "$@"
+  _nixkeep_publish lazy-var "${2:-}" "$@" || return
+  _nixkeep_defer _nixkeep_republish || :
 }
 
 _nixkeep_export_command() {
@@ -216,6 +242,7 @@ _nixkeep_export_command() {
   if ((${#_nixkeep_names[@]})); then
     _nixkeep_publish commands "${_nixkeep_names[*]}" "${_nixkeep_names[@]}" || return
     _nixkeep_exported+=("${_nixkeep_names[@]}")
+    _nixkeep_defer _nixkeep_republish || :
   fi
   return "$_nixkeep_status"
 }
@@ -224,14 +251,29 @@ _nixkeep_is_command() { declare -F -- "$1" &>/dev/null || [[ -n $1 && -n ${BASH_
 
 # Usage: _nixkeep_publish VERB CODE ARGS...
 #
-# Hands ARGS, and the definitions that CODE needs, to the binary.
+# Hands ARGS, and this shell's definitions, to call.rs. That keeps the ones that CODE needs.
 _nixkeep_publish() {
-  local _nixkeep_verb=$1
-  local -a _nixkeep_scope=()
-  _nixkeep_capture "$2" || return
-  shift 2
-  _nixkeep_eval personal "$_nixkeep_verb" "$BASH" < <(printf '%s\0' $# "$@" "${_nixkeep_scope[@]}") || return
-  _nixkeep_defer _nixkeep_republish || :
+  local _nixkeep_call_again=1
+  while [[ -n $_nixkeep_call_again ]]; do
+    _nixkeep_call_again=
+    _nixkeep_eval personal "$1" < <(
+      printf '%s\0' "$BASH" "$2" $(($# - 2)) "${@:3}"
+      _nixkeep_print_definitions
+    ) || return
+  done
+}
+
+# In the form that a hook's subshell reports its state, with only the definitions filled in.
+_nixkeep_print_definitions() {
+  printf '\0\0\0\0'
+  declare -p
+  printf '\0'
+  declare -F
+  printf '\0'
+  declare -f
+  printf '\0'
+  alias -p
+  printf '\0\0\0'
 }
 
 _nixkeep_wrappers_need() { _nixkeep_needed=("$@"); }
@@ -243,62 +285,14 @@ _nixkeep_republish() {
   _nixkeep_publish commands "${_nixkeep_exported[*]}" && _nixkeep_watch "${_nixkeep_needed[@]}"
 }
 
-# Usage: _nixkeep_capture CODE
-#
-# Appends to _nixkeep_scope a key and a definition for each alias, function and unexported variable
-# that CODE names, or that those name in turn.
-_nixkeep_capture() {
-  local - IFS _nixkeep_word _nixkeep_next _nixkeep_other _nixkeep_functions
-  local -a _nixkeep_queue=("$1")
-  local -A _nixkeep_seen=()
-  set -f
-  _nixkeep_functions=$(declare -F)
-  for ((_nixkeep_next = 0; _nixkeep_next < ${#_nixkeep_queue[@]}; _nixkeep_next++)); do
-    # shellcheck disable=SC2141
-    IFS=$' \t\n;&|()<>{}"\'`$\\='
-    for _nixkeep_word in ${_nixkeep_queue[_nixkeep_next]}; do
-      _nixkeep_capture_command "$_nixkeep_word" || return
-      # A name that is put together, as in "task_$1", may be any function that starts that way.
-      if [[ $_nixkeep_word == [[:alpha:]_]*[[:alnum:]]*[_:.-] && $_nixkeep_functions == *" $_nixkeep_word"* ]]; then
-        for _nixkeep_other in $_nixkeep_functions; do
-          if [[ $_nixkeep_other == "$_nixkeep_word"* ]]; then _nixkeep_capture_command "$_nixkeep_other" || return; fi
-        done
-      fi
-    done
-    IFS+='[]!#%*+,-./:?@^~'
-    for _nixkeep_word in ${_nixkeep_queue[_nixkeep_next]}; do _nixkeep_capture_variable "$_nixkeep_word"; done
-  done
-}
+# Later lines may still change or remove what there is to offer.
+_nixkeep_offer_at_end() { _nixkeep_defer _nixkeep_offer || _nixkeep_offer || :; }
 
-_nixkeep_capture_command() {
-  if [[ $1 == _nixkeep_* || -n ${_nixkeep_seen[command $1]:-} ]] || ! _nixkeep_is_command "$1"; then return 0; fi
-  _nixkeep_seen[command $1]=1
-  local _nixkeep_body IFS=$' \t\n'
-  if [[ -n ${BASH_ALIASES[$1]+set} ]]; then
-    printf -v _nixkeep_body 'alias -- %q' "$1=${BASH_ALIASES[$1]}"
-    _nixkeep_scope+=("alias $1" "$_nixkeep_body")
-    _nixkeep_queue+=("${BASH_ALIASES[$1]}")
-  fi
-  _nixkeep_body=$(declare -f -- "$1") || return 0
-  # A dev shell's function is a stub until its first call.
-  if [[ $_nixkeep_body =~ ^[^{]*\{[[:space:]]*(_nixkeep_stub[0-9]+)\  ]]; then
-    _nixkeep_only=$1 "${BASH_REMATCH[1]}" || return
-    _nixkeep_body=$(declare -f -- "$1")
-  fi
-  # After the keyword, the name is not taken for an alias.
-  _nixkeep_scope+=("function $1" "function ${_nixkeep_body#function }")
-  _nixkeep_queue+=("$_nixkeep_body")
-}
-
-_nixkeep_capture_variable() {
-  case $1 in '' | [0-9]* | *[!a-zA-Z0-9_]* | _ | _nixkeep_* | BASH* | FUNCNAME | IFS | PIPESTATUS | REPLY) return 0 ;; esac
-  if [[ -n ${_nixkeep_seen[variable $1]:-} ]] || ! declare -p "$1" &>/dev/null; then return 0; fi
-  _nixkeep_seen[variable $1]=1
-  local _nixkeep_body
-  _nixkeep_body=$(declare -p "$1")
-  # direnv carries an exported variable, unless it is an array.
-  if [[ $_nixkeep_body =~ ^declare\ -[^aA\ ]*x ]]; then return 0; fi
-  # What the caller or bash itself has set stays.
-  _nixkeep_scope+=("variable $1" "declare -p $1 &>/dev/null || $_nixkeep_body")
-  _nixkeep_queue+=("$_nixkeep_body")
+# Exports the aliases and functions of hooks, and the aliases of modules, for `nixkeep activate`.
+# shellcheck disable=SC2154
+_nixkeep_offer() {
+  local - IFS=' '
+  set +xvau
+  set -- "${_nixkeep_hook_functions[@]}" -- "${_nixkeep_hook_aliases[@]}" "${_nixkeep_module_aliases[@]}"
+  _nixkeep_publish offer "$*" "$@"
 }

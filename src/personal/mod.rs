@@ -3,6 +3,7 @@
 
 mod autoload;
 mod bucket;
+mod call;
 pub mod current_shell;
 mod define;
 pub mod definitions;
@@ -12,14 +13,17 @@ pub mod launch;
 mod layout;
 mod modules;
 mod name;
+mod offer;
 mod packed;
+mod scope;
 pub mod subshell;
 pub mod sync;
 mod text;
+mod trigger;
 mod wrappers;
 
 pub use autoload::{AutoloadProblem, Severity, autoload_problems};
 pub use bucket::Bucket;
-pub use hook::hook;
+pub use hook::{after_dev_shell, hook};
 pub use modules::{Form, Modules};
 pub use name::Name;

@@ -40,6 +40,10 @@ impl Text {
         self.0.chars().map(|byte| byte as u8).collect()
     }
 
+    pub fn to_string_lossy(&self) -> String {
+        String::from_utf8_lossy(&self.to_bytes()).into_owned()
+    }
+
     pub fn to_os_string(&self) -> OsString {
         OsString::from_vec(self.to_bytes())
     }

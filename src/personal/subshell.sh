@@ -18,6 +18,9 @@ _nixkeep_run() {
   # shellcheck disable=SC2317
   direnv_layout_dir() { printf '%s\n' "$_nixkeep_run_layout"; }
   _nixkeep_personal || exit
+  # Only what an .envrc has loaded is offered to a shell.
+  # shellcheck disable=SC2317
+  _nixkeep_offer_at_end() { :; }
   _nixkeep_before_modules
   # Descriptor 3 is the real standard output. A daemon that a module starts must not hold it open.
   _nixkeep_use_module "${_nixkeep_run_modules[@]}" 3>&-

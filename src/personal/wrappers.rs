@@ -63,6 +63,16 @@ pub fn program_name(name: &[u8]) -> Result<String> {
     Ok(text.into_owned())
 }
 
+/// Keeps the wrappers that are on PATH now, such as those of `module load`, ahead of a dev shell's programs.
+pub fn keep_first(script: &mut Script) {
+    if env::var_os(definitions::VARIABLE).is_none() {
+        return;
+    }
+    if let Some(dir) = search_path().into_iter().find(|dir| is_wrapper_folder(dir)) {
+        script.code("export PATH=").word(dir).code(":$PATH\n");
+    }
+}
+
 /// Exports `definitions`, and puts a wrapper for each of their programs first on PATH.
 pub fn publish(script: &mut Script, definitions: &Definitions) -> Result<()> {
     let encoded = definitions.encode()?;

@@ -1,10 +1,13 @@
-//! `module load` and `module unload`: code that changes the shell in which the user types.
+//! `module load`, `module unload` and `activate`: code that changes the shell in which the user types.
 //!
 //! Modules are bash, so they run in a child bash, and `recording` notes what each one changes.
 //! `state` keeps those changes in a variable of the user's shell, so that they can be undone.
 
+mod activate;
 mod change;
 mod code;
+mod commands;
+mod completions;
 mod environment;
 mod list;
 mod project;
@@ -16,6 +19,7 @@ mod variables;
 
 use anyhow::{Result, ensure};
 
+pub use activate::{activate, enter};
 pub use shell::Shell;
 
 use super::modules::Modules;
@@ -107,6 +111,10 @@ fn finish(old: &State, new: &State, environment: Environment, shell: Shell) -> R
     for (variable, value) in environment.finish(old, new)? {
         code.set_variable(&variable, value.as_ref());
     }
-    code.change_aliases(&old.aliases(), &new.aliases());
+    let (old_aliases, new_aliases) = (old.aliases(), new.aliases());
+    if !old_aliases.is_empty() || !new_aliases.is_empty() {
+        code.define_names_library();
+        code.change_aliases(&old_aliases, &new_aliases);
+    }
     Ok(code.finish())
 }

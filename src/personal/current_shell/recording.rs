@@ -9,13 +9,13 @@ use std::process::Stdio;
 use anyhow::{Result, bail, ensure};
 
 use super::change::{Change, Kind};
-use super::code::Aliases;
 use super::state::Module;
 use super::upkeep;
 use super::variables::{Variables, differing};
 use crate::direnv::LoadedProject;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
+use crate::personal::offer::Aliases;
 use crate::personal::packed::Text;
 use crate::personal::subshell;
 use crate::util::process::{self, Input};

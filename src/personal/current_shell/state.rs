@@ -7,9 +7,9 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::change::Change;
-use super::code::Aliases;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
+use crate::personal::offer::Aliases;
 use crate::personal::packed::{self, Text};
 
 pub const VARIABLE: &str = "NIXKEEP_LOADED";

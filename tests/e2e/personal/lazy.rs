@@ -132,3 +132,37 @@ fn wrappers_live_outside_the_project_and_come_back() {
     );
     assert_eq!(scrubbed.ok(), "unset");
 }
+
+#[test]
+fn a_subcommand_can_be_the_only_one_that_gets_the_value() {
+    let user = Sandbox::new();
+    user.token_printer("docker").token_printer("gh").envrc(
+        "lazy_var TOKEN 'echo >>runs; echo t' --for 'docker push' 'gh pr create' 'gh api /user'",
+    );
+    let fetching = [
+        "docker push",
+        "docker push image",
+        "docker --context other -D --log-level=info push image",
+        "gh pr -R a/b create",
+        "gh api /user",
+    ];
+    for command in fetching {
+        assert_eq!(user.exec(command).ok(), "t", "{command}");
+    }
+    for command in [
+        "docker",
+        "docker pushed",
+        "docker run push",
+        "docker --tls=1 run push",
+        "gh pr",
+        "gh pr list",
+    ] {
+        assert_eq!(user.exec(command).ok(), "unset", "{command}");
+    }
+    assert_eq!(user.read("runs").len(), fetching.len());
+    user.exec("'docker push'").fails_with("not found");
+    assert_eq!(
+        user.exec("nixkeep var list").ok(),
+        "TOKEN  'docker push' 'gh api /user' 'gh pr create'"
+    );
+}

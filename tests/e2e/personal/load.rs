@@ -359,3 +359,26 @@ fn a_strict_module_can_load_a_nix_shell() {
         ls -A";
     in_every_shell(&user, story, &["hello 2.12", "shell.nix"]);
 }
+
+#[test]
+fn a_lazy_variable_reaches_a_program_that_a_project_supplies() {
+    let user = Sandbox::new();
+    user.module("a", "lazy_var TOKEN 'echo secret' --for packaged own")
+        .script("tool/bin/packaged", "echo $TOKEN")
+        .script("scripts/own", "echo $TOKEN")
+        .shell_nix(r#"packages = [ "${./tool}" ];"#);
+    for (envrc, program) in [("use nix", "packaged"), ("PATH_add scripts", "own")] {
+        user.envrc(envrc);
+        let story = format!(
+            "load a
+            prompt
+            {program}
+            unload a
+            {program}
+            cd ..
+            prompt
+            ? PATH"
+        );
+        in_every_shell(&user, &story, &["secret", "", "..."]);
+    }
+}

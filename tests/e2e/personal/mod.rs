@@ -1,5 +1,6 @@
 //! Modules, lazy secrets, exported commands and `layout auto`.
 
+mod activate;
 mod autoload;
 mod commands;
 mod completions;

@@ -74,6 +74,14 @@ impl<'a> Tmux<'a> {
         self.screen()
     }
 
+    /// Types `text` as it is.
+    pub fn write(&self, text: &str) {
+        self.run(&format!(
+            "send-keys -l -- '{}'",
+            text.replace('\'', "'\\''")
+        ));
+    }
+
     /// Presses `keys`, as tmux names them, and waits for the text `expected`.
     #[track_caller]
     pub fn press(&self, keys: &str, expected: &str) -> String {

@@ -1,0 +1,90 @@
+//! `nixkeep activate`. It prints the prompt hooks in `shells/`. Whenever direnv has changed the shell,
+//! those undo what the last project brought, and eval what `enter` prints.
+
+use std::os::unix::ffi::OsStrExt;
+
+use anyhow::Result;
+
+use super::code::Code;
+use super::shell::Shell;
+use super::state::State;
+use super::{commands, completions, project};
+use crate::direnv::LoadedProject;
+use crate::personal::definitions::Definitions;
+use crate::personal::offer::{self, Aliases, Offer};
+use crate::personal::packed::Text;
+use crate::util::process;
+
+const TOO_OLD: &str = "if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then
+  echo \"nixkeep: activate needs bash 4.4 or newer, and this is $BASH_VERSION\" >&2
+else
+  _nixkeep_program=";
+
+/// The code for a shell's startup file.
+pub fn activate(shell: Shell) -> Result<String> {
+    let mut hooks = Code::new(shell);
+    hooks.define_names_library();
+    hooks.code(match shell {
+        Shell::Bash => include_str!("shells/activate.sh"),
+        Shell::Zsh => include_str!("shells/activate.zsh"),
+        Shell::Fish => include_str!("shells/activate.fish"),
+    });
+    hooks.set_variable(offer::WANTED, Some(&Text::new(b"1")));
+    if let Some(project) = LoadedProject::current() {
+        // A project that was loaded without this has offered nothing, and must load again.
+        if !offer::is_wanted() {
+            let watches = project::outdated_watches();
+            hooks.set_variable(project::WATCHES_VARIABLE, Some(&watches));
+        }
+        completions::forget_inherited(&mut hooks, &project);
+    }
+
+    let binary = process::nixkeep_binary()?;
+    let binary = binary.as_os_str().as_bytes();
+    let hooks = hooks.finish();
+    let mut code = Code::new(shell);
+    match shell {
+        // An older bash, as macOS has, could not even parse the hooks.
+        Shell::Bash => code
+            .code(TOO_OLD)
+            .word(binary)
+            .code("\n  eval ")
+            .word(hooks)
+            .code("\nfi\n"),
+        Shell::Zsh => code
+            .code("_nixkeep_program=")
+            .word(binary)
+            .code("\n")
+            .code(&hooks),
+        Shell::Fish => code
+            .code("set -g _nixkeep_program ")
+            .word(binary)
+            .code("\n")
+            .code(&hooks),
+    };
+    Ok(code.finish())
+}
+
+/// Code that gives a shell all that its variables stand for.
+pub fn enter(shell: Shell) -> Result<String> {
+    let mut code = Code::new(shell);
+    // A child shell lacks the aliases of `module load`, and the last project may have hidden some.
+    code.change_aliases(&Aliases::new(), &State::current()?.aliases());
+    let definitions = Definitions::current()?;
+    for var in &definitions.vars {
+        if !shell.reserves(&var.name) {
+            code.call("_nixkeep_lazy_variable", [&var.name]);
+        }
+    }
+    // direnv's own note says what an allowed `.envrc` has loaded.
+    if let Some(project) = LoadedProject::current() {
+        let encoded = project.value(offer::VARIABLE).unwrap_or_default();
+        commands::write(
+            &mut code,
+            &Offer::decode(&encoded.to_os_string())?,
+            &definitions,
+        );
+        completions::write(&mut code, &project);
+    }
+    Ok(code.finish())
+}

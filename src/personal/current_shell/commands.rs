@@ -1,0 +1,185 @@
+//! Gives a shell the aliases and functions that a project offers. They are written in bash. Where a shell
+//! cannot take one as it is, it gets a stand-in that runs the real one in a new bash.
+
+use std::os::unix::ffi::OsStrExt;
+
+use super::code::Code;
+use super::shell::Shell;
+use crate::direnv::log;
+use crate::personal::definitions::Definitions;
+use crate::personal::offer::Offer;
+use crate::personal::scope::{Kind, Scope};
+use crate::personal::wrappers;
+
+/// Commands that are of use only in the user's own shell.
+const SHELL_CHANGERS: [&str; 9] = [
+    "cd", "pushd", "popd", "export", "unset", "source", ".", "exit", "exec",
+];
+/// Names that fish allows no function to have.
+const KEYWORDS_IN_FISH: &str = "[ _ and argparse begin break builtin case command continue else end eval exec \
+    for function if not or read return set status string switch test time while";
+/// How the names start of the variables that mean something to an interactive bash.
+const BASHS_VARIABLES: &str = "COLUMNS COMP_ COMPREPLY DIRSTACK EPOCH EUID GROUPS HIST HOSTNAME HOSTTYPE LINENO LINES \
+    MACHTYPE OPTARG OPTERR OPTIND OSTYPE PPID PROMPT_ PS0 PS1 PS2 PS3 PS4 RANDOM SECONDS SHELL SRANDOM TMOUT UID";
+const EXTENDED_GLOBS: [&str; 5] = ["?(", "*(", "+(", "@(", "!("];
+/// The first line of a function that needs helpers, or bash's option for those globs.
+const HELPERS_GUARD: &[u8] =
+    b"[[ -n ${_nixkeep_has_helpers-} ]] || { _nixkeep_with_helpers \"$FUNCNAME\" \"$@\"; return; }\n";
+
+/// How a shell gets one of the offered names.
+#[derive(PartialEq)]
+enum Way {
+    AsItIs,
+    InNewBash,
+    /// `export_command` has put it on PATH.
+    FromPath,
+    Impossible,
+}
+
+pub fn write(code: &mut Code, offer: &Offer, definitions: &Definitions) {
+    let mut functions = Vec::new();
+    for name in offer.names() {
+        let way = way_for(name, code.shell, offer, definitions);
+        if way == Way::Impossible {
+            log::status(format!("skipped {name}, which is this shell's own"));
+            continue;
+        }
+        code.claim("alias", name);
+        code.claim("function", name);
+        if way == Way::InNewBash {
+            code.call("_nixkeep_forward", [name]);
+        } else if way == Way::AsItIs
+            && let Some(text) = offer.aliases.get(name)
+        {
+            code.alias(name, text);
+        }
+        // In `f() { …; }; alias f='f -v'`, the alias needs the function.
+        if way == Way::AsItIs && offer.functions.contains(name) {
+            functions.push(name);
+        }
+    }
+    if code.shell == Shell::Bash {
+        write_variables(code, &offer.scope);
+        write_functions(code, offer, &functions);
+    }
+}
+
+fn way_for(name: &str, shell: Shell, offer: &Offer, definitions: &Definitions) -> Way {
+    let is_keyword = KEYWORDS_IN_FISH.split(' ').any(|keyword| keyword == name);
+    if shell == Shell::Fish && (is_keyword || name.starts_with('-') || name.contains('/')) {
+        return Way::Impossible;
+    }
+    let is_program = || wrappers::real_program(name).is_some();
+    let is_served = definitions.serves(name);
+    // Otherwise the command would start its own wrapper, and run twice.
+    if definitions.commands.contains(name) && is_program() {
+        return Way::FromPath;
+    }
+    if is_served && !is_program() {
+        return Way::InNewBash;
+    }
+    let is_fit = match offer.aliases.get(name) {
+        Some(text) => is_alias_fit(name, &text.to_string_lossy(), shell, offer),
+        None => shell == Shell::Bash,
+    };
+    if is_fit {
+        Way::AsItIs
+    } else if SHELL_CHANGERS.contains(&name) {
+        // With a `cd` that runs elsewhere, nobody could leave the project.
+        Way::Impossible
+    } else {
+        Way::InNewBash
+    }
+}
+
+/// Whether an alias means in `shell` what it means in the `.envrc`.
+fn is_alias_fit(name: &str, text: &str, shell: Shell, offer: &Offer) -> bool {
+    let needed = offer.scope.part_for(text);
+    if shell == Shell::Bash {
+        let names_helper = |word: &str| is_helper(word, offer);
+        return !text
+            .split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter))
+            .any(names_helper);
+    }
+    let first_word = text.split_whitespace().next().unwrap_or_default();
+    let needs_variable = text.contains('$') && needed.all(Kind::Variable).next().is_some();
+    let is_plain = |letter: char| letter.is_alphanumeric() || " -_./:=@,+".contains(letter);
+    let means_the_same =
+        text.chars().all(is_plain) && !text.contains(" =") && !first_word.contains('=');
+    let needs_function = offer.functions.contains(name) || is_helper(first_word, offer);
+    !needs_variable && !needs_function && (means_the_same || SHELL_CHANGERS.contains(&first_word))
+}
+
+/// Whether `name` is a function that only the offered ones may see, such as one of stdenv's.
+fn is_helper(name: &str, offer: &Offer) -> bool {
+    offer.scope.get(Kind::Function, name).is_some() && !offer.functions.contains(name)
+}
+
+/// Gives bash the unexported variables that the aliases and functions name.
+fn write_variables(code: &mut Code, scope: &Scope) {
+    for (name, definition) in scope.all(Kind::Variable) {
+        // It reads `declare -p NAME &>/dev/null || declare -ATTRIBUTES NAME=VALUE`.
+        let definition = definition.to_bytes();
+        let words: Vec<&[u8]> = definition.splitn(8, |&byte| byte == b' ').collect();
+        let is_bashs = BASHS_VARIABLES
+            .split(' ')
+            .any(|start| name.starts_with(start));
+        if let [_, _, _, _, _, _, attributes, assignment] = words.as_slice()
+            && !is_bashs
+        {
+            // A variable that is read-only could never be taken back.
+            let attributes = String::from_utf8_lossy(attributes).replace(['-', 'r', 'x'], "");
+            code.claim("variable", name);
+            let declaration = format!("declare -g{attributes} ");
+            code.call("eval", [[declaration.as_bytes(), assignment].concat()]);
+        }
+    }
+}
+
+fn write_functions(code: &mut Code, offer: &Offer, names: &[&str]) {
+    let mut scope = Scope::default();
+    for (name, alias) in offer.scope.all(Kind::Alias) {
+        scope.insert(Kind::Alias, name, &alias.to_bytes());
+    }
+    let mut helpers = Vec::new();
+    for (name, function) in offer.scope.all(Kind::Function) {
+        let mut function = function.to_bytes();
+        if is_helper(name, offer) {
+            helpers.push(name);
+        } else if needs_helper(name, offer) {
+            // The body starts after `function NAME () `, a newline, `{ ` and a newline.
+            let start = memchr::memchr_iter(b'\n', &function)
+                .nth(1)
+                .unwrap_or_default()
+                + 1;
+            function.splice(start..start, HELPERS_GUARD.iter().copied());
+        }
+        scope.insert(Kind::Function, name, &function);
+    }
+    let definitions = scope.code();
+    let define = |code: &mut Code, names: &[&str]| {
+        if !names.is_empty() {
+            code.code("_nixkeep_define ").word(definitions.as_bytes());
+            code.call("", names);
+        }
+    };
+    define(code, names);
+
+    let mut lend_helpers = Code::new(Shell::Bash);
+    for name in &helpers {
+        lend_helpers.claim("function", name);
+    }
+    define(&mut lend_helpers, &helpers);
+    code.code("_nixkeep_helpers=")
+        .word(lend_helpers.finish())
+        .code("\n");
+}
+
+fn needs_helper(name: &str, offer: &Offer) -> bool {
+    let needed = offer.scope.part_for(name);
+    let mut functions = needed.all(Kind::Function);
+    functions.any(|(other, code)| {
+        let code = code.to_string_lossy();
+        is_helper(other, offer) || EXTENDED_GLOBS.iter().any(|start| code.contains(start))
+    })
+}
