@@ -9,6 +9,9 @@
 let
   cfg = config.programs.nixkeep;
   library = import ../nix/direnv-library.nix cfg;
+  activation = import ../nix/activation.nix lib cfg;
+  # The name changed in home-manager 25.05.
+  zshOption = if options ? programs.zsh.initContent then "initContent" else "initExtra";
   job = import ../nix/gc-job.nix cfg;
   isDarwin = pkgs.stdenv.hostPlatform.isDarwin or false;
 
@@ -57,6 +60,10 @@ in
         # The system's nix-direnv loads after lib/*.sh, and only the user's direnvrc is later still.
         # In every other case that file stays free, since many people write it by hand.
         programs.direnv.stdlib = lib.mkIf systemLoadsNixDirenv (lib.mkBefore library);
+
+        programs.bash.initExtra = activation.bash;
+        programs.zsh.${zshOption} = activation.zsh;
+        programs.fish.interactiveShellInit = activation.fish;
       }
       (lib.mkIf cfg.gc.automatic systemdTimer)
       # Even under a false `mkIf`, a definition fails where the module that declares it is left out.

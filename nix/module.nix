@@ -34,6 +34,11 @@ in
 
     manualReload = mkEnableOption "manual mode, in which only `nixkeep reload` evaluates";
 
+    activate = mkEnableOption ''
+      `nixkeep activate` in bash, zsh and fish, which gives them a project's completions, aliases, functions
+      and lazy variables
+    '';
+
     shared = mkOption {
       type = types.bool;
       default = false;

@@ -2,6 +2,7 @@
 { config, lib, ... }:
 let
   cfg = config.programs.nixkeep;
+  activation = import ./activation.nix lib cfg;
 in
 {
   imports = [ ./module.nix ];
@@ -12,5 +13,9 @@ in
     # /etc/direnv/direnvrc runs after each user's lib/*.sh, so a nix-direnv there loses too.
     # First in it, so that the administrator's own lines can call the shim's functions.
     programs.direnv.direnvrcExtra = lib.mkBefore (import ./direnv-library.nix cfg);
+
+    programs.bash.interactiveShellInit = activation.bash;
+    programs.zsh.interactiveShellInit = activation.zsh;
+    programs.fish.interactiveShellInit = activation.fish;
   };
 }

@@ -36,6 +36,9 @@ let
       "environment.etc" = types.attrsOf types.anything;
       "environment.systemPackages" = types.listOf types.package;
       "environment.variables" = types.attrsOf types.str;
+      "programs.bash.interactiveShellInit" = types.lines;
+      "programs.fish.interactiveShellInit" = types.lines;
+      "programs.zsh.interactiveShellInit" = types.lines;
     };
   };
   timers = config: config.launchd.agents;

@@ -24,7 +24,7 @@ let
   };
   base._module = {
     args.pkgs = spares // pkgs;
-    # The direnv modules also set options of every shell, which no check reads.
+    # The direnv modules also set options of other shells, which no check reads.
     check = false;
   };
 in

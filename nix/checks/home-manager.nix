@@ -21,13 +21,18 @@ let
         {
           programs.nixkeep = { inherit package; };
           programs.direnv.nix-direnv.package = lib.mkDefault nixDirenv;
+          home.shell = lib.genAttrs [ "enableBashIntegration" "enableFishIntegration" "enableZshIntegration" ] (_: true);
           xdg.enable = true;
           xdg.stateHome = "/moved";
         }
       ];
       stubs = {
         "home.packages" = types.listOf types.package;
+        "home.shell" = types.attrsOf types.bool;
         "launchd.agents" = types.attrsOf types.anything;
+        "programs.bash.initExtra" = types.lines;
+        "programs.fish.interactiveShellInit" = types.lines;
+        "programs.zsh.initContent" = types.lines;
         "systemd.user.services" = types.attrsOf types.anything;
         "systemd.user.timers" = types.attrsOf types.anything;
         "xdg.configFile" = types.attrsOf types.anything;
@@ -41,6 +46,11 @@ let
     # Every file's text, or the path that it links to.
     library = toString (lib.mapAttrsToList (_: file: file.text or file.source) config.xdg.configFile);
     loadsNixDirenv = lib.hasInfix nixDirenv.name library;
+    startup = with config.programs; {
+      bash = bash.initExtra;
+      zsh = zsh.initContent;
+      fish = fish.interactiveShellInit;
+    };
   };
   timers = config: config.systemd.user.timers;
 

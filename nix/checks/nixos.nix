@@ -15,6 +15,9 @@ let
     stubs = {
       "environment.etc" = types.attrsOf types.anything;
       "environment.systemPackages" = types.listOf types.package;
+      "programs.bash.interactiveShellInit" = types.lines;
+      "programs.fish.interactiveShellInit" = types.lines;
+      "programs.zsh.interactiveShellInit" = types.lines;
       "systemd.user.services" = types.attrsOf types.anything;
       "systemd.user.timers" = types.attrsOf types.anything;
     };

@@ -1,6 +1,6 @@
 # Claims that hold for all three modules. `observe` turns a configuration into its `config`, its `packages`,
-# the `library` text that direnv will run, and whether it `loadsNixDirenv`. `timers` picks the scheduled
-# jobs out of a `config`.
+# the `library` text that direnv will run, whether it `loadsNixDirenv`, and each shell's `startup` code.
+# `timers` picks the scheduled jobs out of a `config`.
 {
   lib,
   observe,
@@ -35,6 +35,17 @@ in
   "no substituter is asked by default" = !has "nixkeep_shared" plain;
   "shared reaches direnv" = has "nixkeep_shared" (on { shared = true; });
   "generations reaches direnv" = has "NIXKEEP_GENERATIONS=9" (on { generations = 9; });
+  "no shell is activated by default" = !lib.any (lib.hasInfix " activate ") (lib.attrValues plain.startup);
+  "activate follows direnv's hook in each shell" =
+    let
+      inherit (on { activate = true; }) startup;
+      isInOrder = shell: builtins.match ".*hook ${shell}.*/bin/nixkeep activate ${shell}.*" startup.${shell} != null;
+    in
+    lib.all isInOrder [
+      "bash"
+      "zsh"
+      "fish"
+    ];
   "there is no timer by default" = timers plain.config == { };
   "there is no timer without enable" =
     timers (observe { programs.nixkeep.gc.automatic = true; }).config == { };

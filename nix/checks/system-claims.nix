@@ -17,6 +17,7 @@ let
     packages = config.environment.systemPackages;
     library = config.environment.etc."direnv/direnvrc".text;
     loadsNixDirenv = lib.hasInfix nixDirenv.name library;
+    startup = lib.genAttrs [ "bash" "zsh" "fish" ] (shell: config.programs.${shell}.interactiveShellInit);
   };
 
   extended = observe {
