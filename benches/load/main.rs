@@ -6,6 +6,7 @@
     clippy::print_stdout
 )]
 
+mod activate;
 mod cold;
 mod contender;
 mod develop;
@@ -54,6 +55,9 @@ fn main() {
     }
     if is_wanted("cold") {
         cold::compare();
+    }
+    if is_wanted("activate") {
+        activate::compare(&fixture, &contenders[contender::NIXKEEP]);
     }
     if is_wanted("size") {
         hits::by_size(&fixture, &contenders[contender::NIXKEEP]);

@@ -4,7 +4,7 @@ use clap::{Args, Parser, Subcommand};
 use clap_complete::Shell;
 
 use super::project::Which;
-use super::{develop, gc, init, module, publish, status, var};
+use super::{activate, develop, gc, init, module, publish, status, var};
 
 /// Fast, cached `use flake` and `use nix` for direnv
 ///
@@ -111,6 +111,16 @@ pub enum Command {
     /// Check Nix, direnv, bash and the shim, and say how to fix each problem
     #[command(after_help = "Examples:\n  nixkeep doctor\n  nixkeep doctor --json")]
     Doctor(Format),
+    /// Print code that gives your shell each project's completions, aliases and secrets
+    ///
+    /// Put the line in the shell's startup file, after direnv's hook. The shell then gets the completions of
+    /// the project's packages, the aliases and functions of its shellHook, and the lazy variables that a typed
+    /// line names. All of them go when you leave the project.
+    #[command(after_help = "Examples:
+  eval \"$(nixkeep activate bash)\"    # in ~/.bashrc
+  eval \"$(nixkeep activate zsh)\"     # in ~/.zshrc
+  nixkeep activate fish | source     # in ~/.config/fish/config.fish")]
+    Activate(activate::Args),
     /// Manage your personal modules
     #[command(
         subcommand,

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod activate;
 mod args;
 mod completions;
 mod develop;
@@ -97,6 +98,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Doctor(format) => return doctor::run(format),
         Command::Module(command) => return module::run(command),
         Command::Var(command) => var::run(command),
+        Command::Activate(args) => activate::run(&args),
         Command::Log { format, which } => log::run(format, &which),
         Command::Diff { format, which } => diff::run(format, &which),
         Command::List(format) => list::run(format),

@@ -30,6 +30,7 @@ pub fn render(script: &mut Script, dir: &Path, outcome: &Outcome) -> u8 {
         log::error(format!("{error:#}"));
         return 1;
     }
+    crate::personal::after_dev_shell(script);
     0
 }
 

@@ -1,7 +1,7 @@
 //! Runs a dev shell's `shellHook` in a subshell, and carries over what it has changed. `run.sh` is the bash side.
 
 mod changes;
-mod state;
+pub mod state;
 
 use std::borrow::Cow;
 
