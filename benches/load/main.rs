@@ -18,6 +18,8 @@ mod resources;
 #[allow(dead_code, unused_imports)]
 #[path = "../../tests/e2e/sandbox/mod.rs"]
 mod sandbox;
+mod session;
+mod terminal;
 mod timing;
 
 use std::path::PathBuf;
@@ -26,7 +28,7 @@ use contender::Contender;
 use fixture::Fixture;
 
 fn is_wanted(part: &str) -> bool {
-    std::env::var("ONLY").map_or(true, |only| only == part)
+    std::env::var("ONLY").map_or(true, |only| only.split(',').any(|it| it == part))
 }
 
 fn main() {
@@ -46,6 +48,9 @@ fn main() {
     if is_wanted("miss") {
         misses::small(&fixture, &contenders, 10);
         misses::small(&fixture, &contenders, 100);
+    }
+    if is_wanted("terminal") {
+        terminal::compare(&fixture, &contenders);
     }
     if is_wanted("large") {
         misses::large(&fixture, &contenders);

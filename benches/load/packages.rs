@@ -41,8 +41,11 @@ fn package(number: usize) -> String {
     )
 }
 
-/// Packs the set as a tarball. Returns the line that makes it the input `packages` of a flake.
-pub fn as_input(user: &Sandbox) -> String {
+/// The attribute with which a shell evaluates the set that `as_nixpkgs` has packed.
+pub const IN_NIXPKGS: &str = r#"PACKAGES = import "${nixpkgs}/packages" pkgs;"#;
+
+/// Writes the set to the folder `../packages`.
+fn write(user: &Sandbox) {
     let set = user.cd("../packages");
     set.write("default.nix", TOP).write("lib.nix", LIB);
     for number in 0..USED {
@@ -52,6 +55,19 @@ pub fn as_input(user: &Sandbox) -> String {
         let file = format!("unused/{}/{number}.nix", number / 100);
         set.write(file, package(number));
     }
+}
+
+/// Packs the stand-in for nixpkgs with the set in it, so that a flake needs only one input. Returns its URL.
+pub fn as_nixpkgs(user: &Sandbox) -> String {
+    write(user);
+    user.sh("cd ..; cp -R nixpkgs whole; mv packages whole; tar czf whole.tar.gz whole")
+        .ok();
+    format!("file://{}/whole.tar.gz", user.root.display())
+}
+
+/// Packs the set as a tarball. Returns the line that makes it the input `packages` of a flake.
+pub fn as_input(user: &Sandbox) -> String {
+    write(user);
     user.sh("cd ..; tar czf packages.tar.gz packages").ok();
     let url = format!("file://{}/packages.tar.gz", user.root.display());
     format!("inputs.packages = {{ url = \"{url}\"; flake = false; }};")

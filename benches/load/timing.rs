@@ -10,18 +10,26 @@ pub fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// The median of each case. The cases take turns in a shuffled order.
-pub fn medians(rounds: usize, mut cases: Vec<Case>) -> Vec<f64> {
-    let mut times = vec![vec![]; cases.len()];
+/// The median of each case.
+pub fn medians(rounds: usize, cases: Vec<Case>) -> Vec<f64> {
+    in_turns(rounds, cases).into_iter().map(median).collect()
+}
+
+/// All results of each case. The cases take turns in a shuffled order.
+pub fn in_turns<T: Clone>(
+    rounds: usize,
+    mut cases: Vec<Box<dyn FnMut() -> T + '_>>,
+) -> Vec<Vec<T>> {
+    let mut results = vec![vec![]; cases.len()];
     let mut order = Vec::from_iter(0..cases.len());
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..rounds {
         random.shuffle(&mut order);
         for &case in &order {
-            times[case].push(cases[case]());
+            results[case].push(cases[case]());
         }
     }
-    times.into_iter().map(median).collect()
+    results
 }
 
 /// The milliseconds that `work` takes, and its result.

@@ -1,0 +1,154 @@
+//! Large misses as a person at a terminal has them, beside a bare `nix print-dev-env`.
+
+use crate::contender::{Contender, FLOOR, NIXKEEP};
+use crate::fixture::Fixture;
+use crate::packages;
+use crate::sandbox::Sandbox;
+use crate::session::{self, Cost};
+use crate::timing::{self, median};
+
+const ROUNDS: usize = 9;
+const REVISION: &str = r#"REV = self.rev or "dirty";"#;
+const NAMES: &str = "NAMES = builtins.attrNames (builtins.readDir ./.);";
+const IMPORTED: &str =
+    r#"V = import (pkgs.runCommand "imported" { } "cp ${./imported.nix} $out");"#;
+
+#[derive(Default)]
+struct Case {
+    name: &'static str,
+    attrs: &'static [&'static str],
+    has_one_core: bool,
+    /// How many files of 10 KB the repository has.
+    files: usize,
+}
+
+fn cases() -> [Case; 6] {
+    let case = |name, attrs| Case {
+        name,
+        attrs,
+        ..Case::default()
+    };
+    [
+        case("two cores", &[]),
+        Case {
+            has_one_core: true,
+            ..case("one core", &[])
+        },
+        case("self.rev", &[REVISION]),
+        case("self.rev and readDir", &[REVISION, NAMES]),
+        Case {
+            files: 15_000,
+            ..case("15,000 files, 150 MB", &[])
+        },
+        case("an imported build", &[IMPORTED]),
+    ]
+}
+
+impl Case {
+    fn project(&self, fixture: &Fixture, contender: &Contender, nixpkgs: &str) -> Sandbox {
+        let attrs = format!("{} {}", packages::IN_NIXPKGS, self.attrs.join(" "));
+        let project = fixture.flake_project(contender, 1, &attrs);
+        let stand_in = format!("path:{}/nixpkgs", project.root.display());
+        let flake = project.read("flake.nix").replace(&stand_in, nixpkgs);
+        project.write("flake.nix", flake).write("imported.nix", "0");
+        project.write("main.c", "");
+        for number in 0..self.files {
+            let file = format!("data/{}/{number}.txt", number / 100);
+            project.write(file, format!("{number:9}\n").repeat(1000));
+        }
+        project
+            .sh("git config gc.auto 0; git add -A; nix flake lock")
+            .ok();
+        project.commit();
+        project
+    }
+
+    /// An edit that no project has had, so that Nix's own cache is of no use to anyone.
+    fn edit(project: &Sandbox) {
+        let comment = format!("# {}\n", fastrand::u64(..));
+        project.write("flake.nix", project.read("flake.nix") + &comment);
+        project.write("imported.nix", format!("0 {comment}"));
+    }
+
+    /// Edits the project, and runs `words` in it.
+    fn miss(&self, project: &Sandbox, words: &[&str]) -> (Cost, String, String) {
+        Self::edit(project);
+        let cores = if self.has_one_core { "0" } else { "0,1" };
+        let mut command = project.command("taskset");
+        command.args(["--cpu-list", cores]).args(words);
+        session::run(command)
+    }
+
+    fn load(&self, project: &Sandbox, contender: &Contender) -> Cost {
+        let (cost, printed, shown) = self.miss(project, &["direnv", "export", "bash"]);
+        assert_eq!(printed.contains("HOOK_RAN"), contender.caches, "{shown}");
+        assert_eq!(shown.contains("Renewed cache"), contender.caches, "{shown}");
+        cost
+    }
+
+    /// The most observed runs that a miss takes with no terminal.
+    fn observed_runs(&self, project: &Sandbox) -> usize {
+        let count = |_| {
+            Self::edit(project);
+            let load = project.with("NIXKEEP_DEBUG", "1").sh("direnv export bash");
+            assert!(!load.stderr.contains("Tracking is wide"), "{}", load.stderr);
+            load.stderr.matches("debug: observed with").count()
+        };
+        (0..2).map(count).max().unwrap()
+    }
+
+    fn compare(&self, fixture: &Fixture, contenders: &[&Contender], nixpkgs: &str) {
+        let new_project = |contender: &&Contender| self.project(fixture, contender, nixpkgs);
+        let projects = Vec::from_iter(contenders.iter().map(new_project));
+        // The floor never evaluates, so bare Nix can have its project.
+        let bare_nix = || self.miss(&projects[FLOOR], &["nix", "print-dev-env"]).0;
+        let mut runs: Vec<Box<dyn FnMut() -> Cost>> = vec![];
+        for (project, contender) in projects.iter().zip(contenders) {
+            runs.push(Box::new(|| self.load(project, contender)));
+        }
+        runs.push(Box::new(bare_nix));
+        for run in &mut runs {
+            run();
+        }
+        let costs = timing::in_turns(ROUNDS, runs);
+        let waits = |at: usize| costs[at].iter().map(|cost| cost.wait);
+        let wait = |at: usize| median(waits(at).collect());
+        let least = |at: usize| waits(at).fold(f64::MAX, f64::min);
+        let cpu = |at: usize| median(costs[at].iter().map(|cost| cost.cpu).collect());
+        let nix = contenders.len();
+        println!(
+            "\nmiss at a terminal, {}: the floor is {:.0} ms, and nix print-dev-env {:.0} ms (least {:.0})",
+            self.name,
+            wait(FLOOR),
+            wait(nix),
+            least(nix)
+        );
+        for (at, contender) in contenders.iter().enumerate().skip(NIXKEEP) {
+            println!(
+                "  {:<12} {:5.0} ms (least {:5.0}), {:.2} times both (least {:.2}), CPU {:.2} times Nix's",
+                contender.name,
+                wait(at),
+                least(at),
+                wait(at) / (wait(nix) + wait(FLOOR)),
+                least(at) / (least(nix) + least(FLOOR)),
+                cpu(at) / cpu(nix)
+            );
+        }
+        let runs = self.observed_runs(&projects[NIXKEEP]);
+        println!("  with no terminal, a miss takes {runs} observed run(s)");
+    }
+}
+
+pub fn compare(fixture: &Fixture, contenders: &[Contender]) {
+    if !session::adopt_orphans() {
+        println!("\nmisses at a terminal are not measured, since that needs Linux");
+        return;
+    }
+    let mut racing = vec![&contenders[FLOOR]];
+    racing.extend(contenders.iter().filter(|it| it.caches));
+    let nixpkgs = packages::as_nixpkgs(&fixture.user);
+    let wanted = std::env::var("CASE").unwrap_or_default();
+    for case in cases().iter().filter(|it| it.name.contains(&wanted)) {
+        case.compare(fixture, &racing, &nixpkgs);
+    }
+}
