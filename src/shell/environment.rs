@@ -9,7 +9,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 
 use super::rewrites::Rewrites;
-use super::script::Script;
+use super::script::{Script, is_function_name};
 use super::variables::{self, Caller};
 use super::{hook, named_in};
 use crate::nix::{Dialect, Environment, StorePath};
@@ -39,11 +39,6 @@ pub struct DevShell<'a> {
     number: usize,
     rewrites: Rewrites<'a>,
     dialect: Dialect,
-}
-
-fn is_function_name(name: &str) -> bool {
-    let allowed = |letter: char| letter.is_alphanumeric() || "_-.:+@/,%^".contains(letter);
-    !name.is_empty() && name.chars().all(allowed)
 }
 
 impl<'a> DevShell<'a> {
@@ -101,7 +96,8 @@ impl<'a> DevShell<'a> {
         let is_plain = named.is_empty() && hook::is_plain(code);
         if !is_plain {
             let bodies = named.iter().filter_map(|name| environment.function(name));
-            hook::write_runner(script, Vec::from_iter(bodies.chain([code.into()])));
+            let all_code = Vec::from_iter(bodies.chain([code.into()])).join("\n");
+            hook::write_runner(script, &all_code, &named, caller);
         }
         script.code("export -n \"${!_nixkeep_@}\"; [[ $_nixkeep_flags != *a* ]] || set -a\n");
         if !is_plain {
@@ -154,10 +150,7 @@ impl<'a> DevShell<'a> {
     /// Writes what a stub runs to get its body.
     pub fn fetch(&self, script: &mut Script, name: &str) -> Result<()> {
         // With this note, a function that a hook has only called does not count as one that it has defined.
-        script
-            .code("_nixkeep_run_fetched+=(")
-            .word(name)
-            .code(")\n");
+        script.array("_nixkeep_run_fetched+=", [name]);
         self.define(script, name)
     }
 

@@ -41,6 +41,19 @@ impl Script {
         self.code("\n")
     }
 
+    /// Appends `assignment` (code, such as `list+=`) with `words` as the array's elements.
+    pub fn array(
+        &mut self,
+        assignment: &str,
+        words: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> &mut Self {
+        self.code(assignment).code("(");
+        for word in words {
+            self.word(word).code(" ");
+        }
+        self.code(")\n")
+    }
+
     /// Appends `name=value`. The caller vouches for `name`: see `is_variable_name`.
     pub fn assign(&mut self, name: &str, value: impl AsRef<OsStr>) -> &mut Self {
         self.code(name).code("=").word(value).code("\n")
@@ -59,4 +72,9 @@ pub fn is_variable_name(name: &str) -> bool {
     let starts_well = name.starts_with(|first: char| !first.is_ascii_digit());
     let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
     starts_well && name.bytes().all(is_allowed)
+}
+
+pub fn is_function_name(name: &str) -> bool {
+    let allowed = |letter: char| letter.is_alphanumeric() || "_-.:+@/,%^".contains(letter);
+    !name.is_empty() && name.chars().all(allowed)
 }

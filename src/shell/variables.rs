@@ -147,11 +147,8 @@ fn write_one(script: &mut Script, name: &str, variable: &Variable, rewrites: &Re
             }
         }
         Variable::Array(items) => {
-            script.code("declare -ga ").code(name).code("=(");
-            for item in items {
-                script.word(rewrites.in_value(item)).code(" ");
-            }
-            script.code(")\n");
+            let items = items.iter().map(|item| rewrites.in_value(item));
+            script.array(&format!("declare -ga {name}="), items);
         }
         Variable::Associative(table) => {
             script.code("declare -gA ").code(name).code("=(");

@@ -192,7 +192,8 @@ fn write_functions(script: &mut Script, before: &State, after: &State) {
         script.call("builtin eval", [text(&definition)]);
     }
     functions.retain(|name, _| !after.has_fetched(name));
-    write_names(script, "_nixkeep_hook_functions", &functions);
+    // From these two arrays, `nixkeep activate` learns what hooks have defined.
+    script.array("_nixkeep_hook_functions+=", functions.into_keys().map(text));
 }
 
 fn write_aliases(script: &mut Script, before: &State, after: &State) {
@@ -204,16 +205,7 @@ fn write_aliases(script: &mut Script, before: &State, after: &State) {
     for alias in aliases.values() {
         script.code("builtin alias -- ").printed(alias).code("\n");
     }
-    write_names(script, "_nixkeep_hook_aliases", &aliases);
-}
-
-/// Appends the names to an array, from which `nixkeep activate` learns what hooks have defined.
-fn write_names(script: &mut Script, array: &str, definitions: &Definitions) {
-    script.code(array).code("+=(");
-    for name in definitions.keys() {
-        script.word(text(name)).code(" ");
-    }
-    script.code(")\n");
+    script.array("_nixkeep_hook_aliases+=", aliases.into_keys().map(text));
 }
 
 fn write_shopts(script: &mut Script, before: &State, after: &State) {

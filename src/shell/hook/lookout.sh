@@ -4,10 +4,9 @@
 # So where a hook may use them, a DEBUG trap looks out for them. It never skips a command. It leaves when it has seen
 # its budget of commands, so that loops run at full speed, and as soon as it could change what the hook means.
 
-# Usage: _nixkeep_post_lookout BUDGET
 _nixkeep_post_lookout() {
   # These are arrays, which `set -a` does not export.
-  _nixkeep_run_budget=("$1") _nixkeep_run_pid=("$BASHPID") _nixkeep_run_undo=('')
+  _nixkeep_run_budget=("$_nixkeep_run_budget") _nixkeep_run_pid=("$BASHPID") _nixkeep_run_undo=('')
   set -T
   # With "$_" as its last word, the trap leaves $_ as it was. The redirection keeps it out of `set -x`.
   trap '{ [[ $((_nixkeep_run_budget--)) != 0 && ! $_nixkeep_run_undo && $BASH_COMMAND != *@(exec|trap|set|shopt)* ]] || _nixkeep_look "$_"; } 2>/dev/null' DEBUG

@@ -3,13 +3,18 @@
 mod changes;
 pub mod state;
 
-use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
 
 use regex_lite::Regex;
 
+use super::Hook;
 use super::names::words;
-use super::script::Script;
-use super::{Hook, variables};
+use super::script::{Script, is_function_name};
+use super::variables::{self, Caller};
+use crate::util::BestEffort;
 
 pub use changes::changes;
 
@@ -19,8 +24,6 @@ const LOOKOUT: &str = include_str!("lookout.sh");
 const PLAIN_COMMANDS: [&str; 2] = ["echo", "export"];
 /// Every way to put a second command on a line, to match files, or to make an expansion fatal, has one of these.
 const SIGNS_OF_MORE: [char; 10] = [';', '&', '|', '(', '`', '*', '?', '[', '<', '>'];
-/// A hook needs the lookout if it has one of these words: they are what that is for, or they run code unseen.
-const WORDS_TO_LOOK_OUT_FOR: [&str; 5] = ["exec", "trap", "source", ".", "eval"];
 /// The lookout takes about a millisecond for this many commands.
 const USUAL_BUDGET: u32 = 200;
 /// `exec PROGRAM` at the start of a command. `direnv exec`, `(exec …)` and `exec 9>file` are no match.
@@ -45,18 +48,56 @@ pub fn write_plain_run(script: &mut Script) {
     script.code("[[ $_nixkeep_flags != *[eu]* ]] || set \"-${_nixkeep_flags//[^eu]/}\"\n");
 }
 
-/// Writes the functions that run a hook. `texts` are the hook and the functions that it names.
-pub fn write_runner(script: &mut Script, texts: Vec<Cow<str>>) {
-    let budget = lookout_budget(&texts.join("\n"));
-    script.assign("_nixkeep_budget", budget.to_string());
+/// Writes the functions that run a hook. `code` is the hook, and the bodies of the functions that it has `named`.
+pub fn write_runner(script: &mut Script, code: &str, named: &BTreeSet<&str>, caller: Caller) {
+    let mut other_words = BTreeSet::from_iter(words(code));
+    other_words.retain(|word| !named.contains(word) && is_function_name(word));
+    if runs_unseen_code(code) {
+        other_words.clear();
+    }
+    let budget = lookout_budget(code);
+    script.assign("_nixkeep_run_budget", budget.to_string());
+    script.assign(
+        "_nixkeep_run_folder",
+        temporary_folder(caller).unwrap_or_default(),
+    );
+    script.array("_nixkeep_run_words=", other_words);
+    script.array("_nixkeep_run_named=", named);
     script.code(RUNNER);
     if budget > 0 {
         script.code(LOOKOUT);
     }
 }
 
+/// Spares the runner a `mktemp`, where the script is about to run once. The runner has the folder removed.
+fn temporary_folder(caller: Caller) -> Option<PathBuf> {
+    if caller("DIRENV_IN_ENVRC").is_none() || caller("_NIXKEEP_HOOKS").is_some() {
+        return None;
+    }
+    let mut builder = tempfile::Builder::new();
+    builder
+        .prefix("nix-shell.")
+        .permissions(Permissions::from_mode(0o700));
+    let folder = builder.tempdir_in(
+        caller("TMPDIR")
+            .filter(|it| !it.is_empty())
+            .unwrap_or("/tmp".into()),
+    );
+    Some(folder.best_effort("make a temporary folder")?.keep())
+}
+
+fn runs_unseen_code(code: &str) -> bool {
+    let has_computed_name = |command: &str| {
+        let is_keyword = |word: &&str| ["{", "!", "if", "then", "else", "do"].contains(word);
+        let name = command.split_whitespace().find(|word| !is_keyword(word));
+        name.is_some_and(|name| name.contains('$') && !name.contains('='))
+    };
+    words(code).any(|word| ["source", ".", "eval"].contains(&word))
+        || code.split(['\n', ';', '&', '|']).any(has_computed_name)
+}
+
 pub fn write_run(script: &mut Script, hook: Hook) {
-    script.code("_nixkeep_hook \"$_nixkeep_budget\"\n");
+    script.code("_nixkeep_hook\n");
     script.code(match hook {
         Hook::RunOrFail => {
             "((_nixkeep_run_status == 0)) || return $_nixkeep_run_status 2>/dev/null || exit $_nixkeep_run_status\n"
@@ -67,7 +108,7 @@ pub fn write_run(script: &mut Script, hook: Hook) {
 
 /// How many of the commands of `code` the lookout is to see.
 fn lookout_budget(code: &str) -> u32 {
-    if !words(code).any(|word| WORDS_TO_LOOK_OUT_FOR.contains(&word)) {
+    if !runs_unseen_code(code) && !words(code).any(|word| word == "exec" || word == "trap") {
         return 0;
     }
     let starts_program = || Regex::new(EXEC_OF_PROGRAM).is_ok_and(|exec| exec.is_match(code));

@@ -4,10 +4,13 @@
 # The subshell describes its state before and after the hook on descriptor 87, which no hook is likely to use.
 # `nixkeep hook changes` reads that, and prints the code that makes the same changes here.
 # Variables whose names begin with _nixkeep_run_ are this file's own, and never carried over.
+# mod.rs sets these:
+#   _nixkeep_run_budget     how many commands lookout.sh is to see
+#   _nixkeep_run_folder     a new temporary folder, or nothing
+#   _nixkeep_run_words      the words of a hook that runs no code unseen, less the shell's own functions
+#   _nixkeep_run_named      the shell's own functions that it names
 
-# Usage: _nixkeep_hook BUDGET
-#
-# BUDGET is how many commands lookout.sh sees. Sets _nixkeep_run_status to the status that stopped the hook, or 0.
+# Sets _nixkeep_run_status to the status that stopped the hook, or 0.
 _nixkeep_hook() {
   _nixkeep_run_status=0
   if _nixkeep_is_in_own_hook; then return 0; fi
@@ -21,7 +24,7 @@ _nixkeep_hook() {
   # substitution that is a word of `for`, unless inherit_errexit is on.
   shopt -u inherit_errexit
   # shellcheck disable=SC2066
-  for _nixkeep_run_code in "$({ _nixkeep_hook_subshell "$1"; builtin printf 'status\0%s\0' $?; } | _nixkeep_call changes)"; do
+  for _nixkeep_run_code in "$(_nixkeep_hook_changes)"; do
     if [[ $_nixkeep_run_shopts == *inherit_errexit* ]]; then shopt -s inherit_errexit; fi
   done 86>&1
   eval "$_nixkeep_run_code"
@@ -36,8 +39,13 @@ _nixkeep_is_in_own_hook() {
   echo "direnv: nixkeep: shellHook loads this project again, so this inner load goes without the hook" >&2
 }
 
+_nixkeep_hook_changes() {
+  exec 87> >(_nixkeep_call changes) >&86 86>&-
+  _nixkeep_hook_subshell
+  builtin printf 'status\0%s\0' $? >&87
+}
+
 _nixkeep_hook_subshell() (
-  exec 87>&1 >&86 86>&-
   # direnv waits for whoever holds its descriptor, which a daemon would.
   if [[ -n ${DIRENV_IN_ENVRC:-} ]]; then exec 3>&-; fi
   export _NIXKEEP_HOOKS+="$$ $PWD"$'\n'
@@ -45,11 +53,11 @@ _nixkeep_hook_subshell() (
   # strict_env and direnv itself turn these on.
   set +u +o pipefail
   shopt -u nullglob gnu_errfmt
+  _nixkeep_choose_functions >/dev/null
   _nixkeep_describe before >&87
   trap -- "$_nixkeep_run_at_exit" EXIT
-  if (($1)); then _nixkeep_post_lookout "$1"; fi
+  if ((_nixkeep_run_budget)); then _nixkeep_post_lookout; fi
   if [[ $_nixkeep_run_options == *a* ]]; then set -a; fi
-  set --
   # Through `source`, `return` ends the hook. In a function, what the hook declares would end with it.
   source /dev/fd/86 86<<<'eval "${shellHook:-}"'
   { builtin trap - DEBUG ERR RETURN EXIT && builtin set +aeuvx; } 2>/dev/null
@@ -65,12 +73,24 @@ _nixkeep_run_at_exit='{
 
 # Hooks, and what they start, count on Nix's temporary folder.
 _nixkeep_lend_temporary_folder() {
-  local _nixkeep_folder _nixkeep_name
-  _nixkeep_folder=$(command -p mktemp -d "${TMPDIR:-/tmp}/nix-shell.XXXXXX") || return 0
+  local _nixkeep_folder=$_nixkeep_run_folder _nixkeep_name
+  if [[ ! -O $_nixkeep_folder ]]; then
+    _nixkeep_folder=$(command -p mktemp -d "${TMPDIR:-/tmp}/nix-shell.XXXXXX") || return 0
+  fi
   builtin printf 'folder\0%s\0' "$_nixkeep_folder" >&87
   for _nixkeep_name in NIX_BUILD_TOP TMP TMPDIR TEMP TEMPDIR; do
     export "$_nixkeep_name=${!_nixkeep_name:-$_nixkeep_folder}"
   done
+}
+
+# To describe every function takes longer than all else here. A hook can change only those that it names, unless it
+# calls one that the binary has not seen. An empty _nixkeep_run_words stands for all.
+_nixkeep_choose_functions() {
+  local _nixkeep_word
+  for _nixkeep_word in "${_nixkeep_run_words[@]}"; do
+    if builtin declare -F -- "$_nixkeep_word"; then _nixkeep_run_words=(); fi
+  done
+  if ((${#_nixkeep_run_words[@]})); then _nixkeep_run_words+=("${_nixkeep_run_named[@]}"); fi
 }
 
 # Usage: _nixkeep_describe before|after
@@ -81,9 +101,11 @@ _nixkeep_describe() {
     "${_nixkeep_run_fetched[*]/#/ }"
   builtin declare -p
   builtin printf '\0'
-  builtin declare -F
+  # In POSIX mode, bash refuses the names of some functions.
+  if [[ $1 == after ]]; then builtin set +o posix; fi
+  builtin declare -Fp -- "${_nixkeep_run_words[@]}" 2>/dev/null
   builtin printf '\0'
-  builtin declare -f
+  builtin declare -fp -- "${_nixkeep_run_words[@]}" 2>/dev/null
   builtin printf '\0'
   builtin alias -p
   builtin printf '\0'

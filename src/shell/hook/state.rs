@@ -84,9 +84,10 @@ impl State {
         let mut rest = self.functions.as_slice();
         // Both lists are in the same order. Each function ends where the next begins.
         for line in self.function_names.rsplit(|&byte| byte == b'\n') {
-            let Some(name) = line.splitn(3, |&byte| byte == b' ').nth(2) else {
+            let name = line.rsplit(|&byte| byte == b' ').next().unwrap_or(line);
+            if name.is_empty() {
                 continue;
-            };
+            }
             let head = [name, b" () \n"].concat();
             let starts_line = |&at: &usize| {
                 let before = rest[..at].strip_suffix(b"function ");

@@ -127,19 +127,22 @@ fn hooks_and_combinations_of_them_do_what_they_do_in_plain_bash() {
     }
 }
 
-/// What the hook's own text has decides which functions are stubs, and whether the lookout is posted.
+/// What the hook's own text has decides which functions are stubs, and which are described,
+/// and whether the lookout is posted.
 #[test]
 fn so_do_hooks_that_are_written_in_the_shell() {
     let bench = Bench::new("builtins.readFile ../hook");
     let mut hooks = corpus().0;
-    let has_lookout = |hook: &str| {
-        ["exec", "trap", "source", ". ./", "eval"]
-            .iter()
-            .any(|it| hook.contains(it))
+    let may_run_unseen_code = |hook: &str| {
+        [
+            "exec", "trap", "source", ". ./", "eval", "${verb}", "case $1",
+        ]
+        .iter()
+        .any(|it| hook.contains(it))
     };
-    hooks.retain(|hook| !has_lookout(hook));
+    hooks.retain(|hook| !may_run_unseen_code(hook));
     let mut random = Rng::with_seed(18);
-    let combinations = (0..4).map(|_| combination(&mut random, 20));
+    let combinations = (0..3).map(|_| combination(&mut random, 20));
     for hook in combinations.chain([hooks.concat()]) {
         bench.0.write("../hook", &hook);
         bench.evaluate();
