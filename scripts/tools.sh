@@ -28,17 +28,18 @@ provide_nix() {
   if ((${#missing[@]})); then provide forky "${missing[@]}"; fi
 }
 
-# Usage: provide_release
+# Usage: provide_release COMMIT NAME
 #
-# Builds the first release from git's history, as nixkeep-0.1.0. Fails if the history lacks it.
+# Builds a release from git's history, as the program NAME. Fails if the history lacks it.
 provide_release() {
-  local commit=7778831 dir=$tools/released
-  if [[ ! -x $dir/bin/nixkeep-0.1.0 ]]; then
+  local commit=$1 name=$2 dir=$tools/released
+  if [[ ! -x $dir/bin/$name ]]; then
     git -C "$repository" cat-file -e "$commit^{commit}" 2>/dev/null || return
+    rm -rf "$dir/source"
     mkdir -p "$dir/source" "$dir/bin"
     git -C "$repository" archive "$commit" | tar x -C "$dir/source" || exit
     cargo build --quiet --locked --manifest-path "$dir/source/Cargo.toml" --target-dir "$dir/target" || exit
-    mv "$dir/target/debug/nixkeep" "$dir/bin/nixkeep-0.1.0" || exit
+    mv "$dir/target/debug/nixkeep" "$dir/bin/$name" || exit
     rm -rf "$dir/source" "$dir/target"
   fi
   PATH=$dir/bin:$PATH
