@@ -55,32 +55,24 @@ pub fn fits(line: &str) -> bool {
 /// Breaks `line` between words to fit the terminal, and indents each later row by `indent`.
 /// A command between backticks stays whole, so that it can be copied.
 pub fn wrap(line: &str, indent: usize) -> String {
-    let mut rows = vec![];
-    let mut row = String::new();
-    for word in words(line) {
-        let longer = format!("{row}{word}");
-        let has_words = measure_text_width(row.trim_end()) > indent;
-        if has_words && !fits(longer.trim_end()) {
-            rows.push(row.trim_end().to_owned());
-            row = format!("{:indent$}{word}", "");
-        } else {
-            row = longer;
-        }
+    /// Stands in for a space at which no row may end.
+    const GLUE: char = '\u{e000}';
+    let Some(columns) = columns() else {
+        return line.into();
+    };
+    let mut glued = String::new();
+    let mut is_in_command = false;
+    for letter in line.chars() {
+        is_in_command ^= letter == '`';
+        let is_glued = letter == ' ' && (is_in_command || measure_text_width(&glued) <= indent);
+        glued.push(if is_glued { GLUE } else { letter });
     }
-    rows.push(row);
-    rows.join("\n")
-}
-
-/// Splits `line` after each space that is not between backticks.
-fn words(line: &str) -> Vec<String> {
-    let mut words: Vec<String> = vec![];
-    for piece in line.split_inclusive(' ') {
-        match words.last_mut() {
-            Some(word) if word.matches('`').count() % 2 == 1 => word.push_str(piece),
-            _ => words.push(piece.into()),
-        }
-    }
-    words
+    let spaces = " ".repeat(indent);
+    let options = textwrap::Options::new(columns)
+        .subsequent_indent(&spaces)
+        .word_splitter(textwrap::WordSplitter::NoHyphenation)
+        .break_words(false);
+    textwrap::fill(&glued, options).replace(GLUE, " ")
 }
 
 /// A time in the form of RFC 3339, in UTC.

@@ -40,13 +40,7 @@ pub fn physical(path: &Path) -> PathBuf {
 
 /// The way from the folder `from` to `to`. Both are absolute and normal.
 pub fn relative(from: &Path, to: &Path) -> PathBuf {
-    let shared = from
-        .components()
-        .zip(to.components())
-        .take_while(|(a, b)| a == b)
-        .count();
-    let up = from.components().skip(shared).map(|_| Component::ParentDir);
-    up.chain(to.components().skip(shared)).collect()
+    pathdiff::diff_paths(to, from).unwrap_or_else(|| to.into())
 }
 
 /// `path` for a message: from `here` if it is inside, and with no control characters.

@@ -9,7 +9,6 @@ use std::process::{Command, Output, Stdio};
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::debug::BestEffort;
-use super::files;
 
 /// What a program reads on its standard input.
 #[derive(Clone, Copy)]
@@ -23,14 +22,7 @@ pub enum Input<'a> {
 
 /// The program that a shell would start for `name`.
 pub fn find_program(name: &str) -> Option<PathBuf> {
-    let runs = |path: &PathBuf| files::is_program(path);
-    if name.contains('/') {
-        return std::path::absolute(name).ok().filter(runs);
-    }
-    let path = std::env::var_os("PATH")?;
-    std::env::split_paths(&path)
-        .filter_map(|dir| std::path::absolute(dir.join(name)).ok())
-        .find(runs)
+    std::path::absolute(which::which(name).ok()?).ok()
 }
 
 /// The path of this very binary. macOS would give the link that it was started through.
