@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 use clap::{Arg, Command, CommandFactory};
-use clap_mangen::roff::{Inline, Roff, bold, italic, roman};
+use clap_mangen::Man;
+use clap_mangen::roff::{Roff, roman};
+use regex_lite::Regex;
 
 use super::args::Cli;
 use crate::util;
@@ -11,18 +13,15 @@ use crate::util;
 const TEMPLATE: &str = include_str!("manual.roff");
 
 pub fn man() -> Result<()> {
-    util::print(page())
+    util::print(page()?)
 }
 
-fn page() -> String {
-    let mut sections = Roff::new();
-    for command in commands() {
-        describe(&command, &mut sections);
-    }
+fn page() -> Result<String> {
+    let sections: String = commands().into_iter().map(section).collect::<Result<_>>()?;
     // A long path may break after a slash.
-    let sections = sections.to_roff().replace('/', "/\\:");
+    let sections = sections.replace('/', "/\\:");
     let page = TEMPLATE.replace("@VERSION@", env!("CARGO_PKG_VERSION"));
-    page.replace("@COMMANDS@\n", &sections)
+    Ok(page.replace("@COMMANDS@\n", &sections))
 }
 
 /// Every command, each followed by its subcommands.
@@ -41,105 +40,61 @@ fn add_subcommands(parent: &Command, commands: &mut Vec<Command>) {
     }
 }
 
-/// Adds a section with the command's synopsis, description, arguments and examples.
-fn describe(command: &Command, page: &mut Roff) {
-    let name = command.get_bin_name().unwrap_or_default();
-    let is_documented = |arg: &&Arg| !arg.is_hide_set() && arg.get_id() != "help";
-    let mut args: Vec<&Arg> = command.get_arguments().filter(is_documented).collect();
-    args.sort_by_key(|arg| arg.is_positional());
+/// A subsection with the command's synopsis, description, arguments and examples.
+fn section(command: Command) -> Result<String> {
+    let mut command = command
+        .mut_args(with_sentence)
+        .mut_arg("help", |help| help.hide(true));
+    let usage = command.render_usage().to_string().replace("Usage: ", "");
+    let mut heading = Roff::new();
+    heading.control("SS", command.get_bin_name());
+    let examples = examples(&command);
 
-    page.control("SS", [name]);
-    if !args.is_empty() {
-        page.text(synopsis(name, &args));
+    let man = Man::new(command.override_usage(usage));
+    let mut parts = vec![];
+    man.render_synopsis_section(&mut parts)?;
+    man.render_description_section(&mut parts)?;
+    man.render_options_section(&mut parts)?;
+    // clap_mangen writes each part as a section of a page of its own, and knows no backticks.
+    let mut parts = String::from_utf8(parts)?;
+    for (pattern, replacement) in [
+        (r"(?m)^\.(ie|el) .*\n", ""),
+        (r"(?m)^\.SH .*", ".PP"),
+        (r"<([A-Z_]+)>", "$1"),
+        (r"`([^`]*)`", r"\fB$1\fR"),
+    ] {
+        parts = Regex::new(pattern)?.replace_all(&parts, replacement).into();
     }
-    let about = command.get_long_about().or(command.get_about());
-    for paragraph in about.unwrap_or_default().to_string().split("\n\n") {
-        page.control("PP", []).text(prose(paragraph));
-    }
-    for arg in args {
-        page.control("TP", []).text(spelling(arg));
-        page.text(prose(&explanation(arg)));
-    }
-    let after_help = command.get_after_help().unwrap_or_default().to_string();
-    for line in after_help.lines() {
-        match line.strip_prefix("  ") {
-            Some(example) => add_example(example, page),
-            None => {
-                page.control("PP", []).text([roman(line)]);
-            }
-        }
-    }
+    Ok(heading.to_roff() + &parts + &examples.to_roff())
 }
 
-/// Adds an indented line. If the window is too narrow for it, the rest is indented further.
-fn add_example(example: &str, page: &mut Roff) {
-    page.control("RS", ["4n"]).control("ti", ["-2n"]);
-    page.text([roman(example)]).control("RE", []);
-}
-
-fn synopsis(name: &str, args: &[&Arg]) -> Vec<Inline> {
-    let mut words = vec![bold(name)];
-    for arg in args {
-        let is_optional = !arg.is_required_set();
-        words.push(roman(if is_optional { " [" } else { " " }));
-        words.extend(spelling(arg));
-        if is_optional {
-            words.push(roman("]"));
-        }
-    }
-    words
-}
-
-/// An argument as the user types it, such as `--older-than DURATION` or `NAME...`.
-fn spelling(arg: &Arg) -> Vec<Inline> {
-    let mut words = vec![];
-    if let Some(long) = arg.get_long() {
-        words.push(bold(format!("--{long}")));
-    } else if arg.is_last_set() {
-        words.push(bold("--"));
-    }
-    if !arg.get_action().takes_values() {
-        return words;
-    }
-    if !words.is_empty() {
-        words.push(roman(" "));
-    }
-    let names = arg.get_value_names().unwrap_or_default();
-    words.extend(names.first().map(|name| italic(name.as_str())));
-    if arg.get_num_args().is_some_and(|it| it.max_values() > 1) {
-        words.push(roman("..."));
-    }
-    words
-}
-
-/// An argument's help, with its choices and its default.
-fn explanation(arg: &Arg) -> String {
+/// Makes an argument's help a sentence that names its default.
+fn with_sentence(arg: Arg) -> Arg {
     let help = arg.get_long_help().or(arg.get_help());
     let mut text = help.unwrap_or_default().to_string();
-    if !arg.get_action().takes_values() {
-        return text;
-    }
-    let values = arg.get_possible_values();
-    let choices: Vec<&str> = values.iter().map(|value| value.get_name()).collect();
-    if !choices.is_empty() {
-        text += &format!(" (one of {})", choices.join(", "));
-    }
-    if let Some(default) = arg.get_default_values().first() {
+    if let Some(default) = arg.get_default_values().first()
+        && arg.get_action().takes_values()
+    {
         text += &format!(" ({} by default)", default.display());
+        return arg.hide_default_value(true).long_help(text + ".");
     }
-    text
+    arg.long_help(format!("{}.", text.trim_end_matches('.')))
 }
 
-/// A help text as whole sentences, with what is between backticks in bold.
-fn prose(help: &str) -> Vec<Inline> {
-    let words: Vec<&str> = help.split_whitespace().collect();
-    let text = format!("{}.", words.join(" ").trim_end_matches('.'));
-    let mut pieces = vec![];
-    for (position, piece) in text.split('`').enumerate() {
-        let is_code = position % 2 == 1;
-        pieces.push(if is_code { bold(piece) } else { roman(piece) });
+/// clap_mangen would run the examples together.
+fn examples(command: &Command) -> Roff {
+    let mut page = Roff::new();
+    let after_help = command.get_after_help().unwrap_or_default().to_string();
+    for line in after_help.lines().filter(|line| !line.is_empty()) {
+        if let Some(example) = line.strip_prefix("  ") {
+            // If the window is too narrow for it, the rest is indented further.
+            page.control("RS", ["4n"]).control("ti", ["-2n"]);
+            page.text([roman(example)]).control("RE", []);
+        } else {
+            page.control("PP", []).text([roman(line)]);
+        }
     }
-    pieces
+    page
 }
 
 #[cfg(test)]
@@ -169,7 +124,7 @@ mod tests {
             .map(|found| found.get(1).unwrap().as_str())
             .collect();
         assert!(names.len() > 10);
-        let page = page();
+        let page = page().unwrap();
         for name in names {
             // An .envrc calls use_flake as `use flake`.
             let typed = name.replace("use_", "use ").replace("layout_", "layout ");
