@@ -10,7 +10,7 @@ mod script;
 mod tests;
 mod variables;
 
-pub use diff::Diff;
+pub use diff::{Diff, Difference};
 pub use environment::{DevShell, Hook};
 pub use hook::changes as hook_changes;
 pub use hook::state::{State, attributes, read_field};
