@@ -190,13 +190,17 @@ impl Derivation {
 mod tests {
     use super::*;
 
-    #[test]
-    fn reads_a_derivation_and_refuses_every_part_of_one() {
+    fn sample() -> (StorePath, String) {
         let source = format!("{}/{}-a", crate::nix::store_dir(), "0".repeat(32));
         let text = format!(
-            r#"Derive([("out","/o","","")],[],["{source}"],"s","/sh",["-c"],[("v","ü\"\n\\"),("__json","{{\"j\":[1]}}")])"#
+            r#"Derive([("out","/o","","")],[("{source}",["out"])],["{source}"],"s","/sh",["-c"],[("v","ü\"\n\\"),("__json","{{\"j\":[1]}}")])"#
         );
-        let path = StorePath::holding(source.as_ref()).unwrap();
+        (StorePath::holding(source.as_ref()).unwrap(), text)
+    }
+
+    #[test]
+    fn reads_a_derivation_and_refuses_every_part_of_one() {
+        let (path, text) = sample();
         let derivation = Derivation::parse(&path, &text).unwrap();
         assert_eq!(derivation.sources, std::slice::from_ref(&path));
         assert_eq!(
@@ -206,5 +210,30 @@ mod tests {
         for (end, _) in text.char_indices() {
             assert!(Derivation::parse(&path, &text[..end]).is_none());
         }
+    }
+
+    /// A change within a string may leave a derivation.
+    #[test]
+    fn changed_bytes_give_an_error_or_a_derivation_and_never_a_panic() {
+        let (path, text) = sample();
+        let mut random = fastrand::Rng::with_seed(23);
+        let mut refusals = 0;
+        for _ in 0..5000 {
+            let mut bytes = text.clone().into_bytes();
+            for _ in 0..random.usize(1..4) {
+                let start = random.usize(..bytes.len());
+                let end = bytes.len().min(start + random.usize(..3));
+                let byte = random.choice(*b"[]()\",\\\0\xc3\xffa").unwrap();
+                let count = random.choice([0, 1, 1, 2, 500]).unwrap();
+                bytes.splice(start..end, vec![byte; count]);
+            }
+            match Derivation::parse(&path, &String::from_utf8_lossy(&bytes)) {
+                Some(derivation) => assert!(!derivation.command.is_empty()),
+                None => refusals += 1,
+            }
+        }
+        assert!((2500..5000).contains(&refusals), "{refusals}");
+        let deep = format!("Derive{}", "[".repeat(1 << 20));
+        assert!(Derivation::parse(&path, &deep).is_none());
     }
 }
