@@ -96,3 +96,17 @@ fn doctor_finds_each_problem() {
         .script("../bin/direnv", "exit 1");
     assert_eq!(problems(&user), ["nix", "direnv"]);
 }
+
+#[test]
+fn the_examples_for_completions_and_the_man_page_work_in_a_new_home() {
+    let user = Sandbox::new();
+    for command in ["completions", "man"] {
+        let help = user.sh(&format!("nixkeep {command} --help")).ok();
+        let (_, examples) = help.split_once("\nExample").unwrap();
+        for example in examples.lines().filter_map(|line| line.strip_prefix("  ")) {
+            user.sh(example).ok();
+        }
+    }
+    assert_eq!(user.find("~ -name '*nixkeep*' -size +4").len(), 5);
+    assert!(user.read(user.home(".zshrc")).contains("fpath+=(~/.zfunc)"));
+}

@@ -145,6 +145,27 @@ fn the_lock_file_pins_the_input_that_the_flake_names() {
     assert_eq!(inputs, json!({ "nixpkgs": { "url": url } }));
 }
 
+/// The Rust files in `src`, and the files that they name by a path. All are relative to the repository.
+fn compiled_files(user: &Sandbox) -> Vec<String> {
+    let repository = fs::canonicalize(REPOSITORY).unwrap();
+    let naming = r#"(?:include(?:_str|_bytes)?!\s*\(|#\[path =)\s*(?:"([^"]*)")?"#;
+    let naming = regex_lite::Regex::new(naming).unwrap();
+    let mut files = user.cd(&repository).find("src -name '*.rs'");
+    for file in files.clone() {
+        for found in naming.captures_iter(&fs::read_to_string(&file).unwrap()) {
+            let name = found.get(1).expect("only a literal path can be checked");
+            files.push(fs::canonicalize(file.with_file_name(name.as_str())).unwrap());
+        }
+    }
+    let relative = |file: &PathBuf| {
+        file.strip_prefix(&repository)
+            .unwrap()
+            .display()
+            .to_string()
+    };
+    files.iter().map(relative).collect()
+}
+
 #[test]
 fn the_packages_source_has_all_that_cargo_compiles() {
     let user = with_checkout();
@@ -169,7 +190,9 @@ fn the_packages_source_has_all_that_cargo_compiles() {
         selection.iter().any(|path| file.starts_with(path))
     };
 
-    for file in ["build.rs", "src/lib.rs", "src/any/file.nix", "direnvrc"] {
+    let compiled = compiled_files(&user);
+    assert!(compiled.iter().any(|file| file == "direnvrc"));
+    for file in compiled.iter().map(String::as_str).chain(["build.rs"]) {
         assert!(is_selected(file), "{file} is left out");
     }
     assert!(!is_selected("docs/nix.md"));
