@@ -135,6 +135,7 @@ impl Sandbox {
             ("dir", "$dir".into()),
             ("HOME", at("home")),
             ("TMPDIR", at("tmp")),
+            ("_NIXKEEP_SPARE_PARENT", at("tmp")),
             ("LANG", "C.UTF-8".into()),
             ("NIX_STORE_DIR", at("store")),
             ("NIX_STATE_DIR", at("nix/state")),
