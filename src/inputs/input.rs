@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::listing::{Filter, Names, Role};
+use super::lock_use::LockUse;
 use crate::request::Project;
 use crate::util::paths;
 
@@ -71,6 +72,8 @@ pub enum Input {
     Source(Place),
     /// The names and types in a folder.
     Listing(Place, Names),
+    /// What can make a difference of a flake.lock.
+    Lock(Place, Box<LockUse>),
     /// The value of an environment variable.
     Variable { name: String },
     /// Where `<name>` leads, and that folder's revision.
@@ -93,7 +96,7 @@ impl Input {
     pub fn place(&self) -> Option<&Place> {
         match self {
             Self::File(place) | Self::Copied(place) | Self::Exists(place) => Some(place),
-            Self::Source(place) | Self::Listing(place, _) => Some(place),
+            Self::Source(place) | Self::Listing(place, _) | Self::Lock(place, _) => Some(place),
             _ => None,
         }
     }
@@ -129,7 +132,9 @@ impl Input {
             Self::File(place) | Self::Copied(place) | Self::Exists(place) => {
                 place.make_relative(root);
             }
-            Self::Source(place) | Self::Listing(place, _) => place.make_relative(root),
+            Self::Source(place) | Self::Listing(place, _) | Self::Lock(place, _) => {
+                place.make_relative(root)
+            }
             Self::Commit { repo, .. } | Self::Dirty { repo } => make_relative(repo, root),
             _ => {}
         }
@@ -143,6 +148,7 @@ impl Input {
             Self::Copied(_) => "copied",
             Self::Exists(_) | Self::Source(_) => "exists",
             Self::Listing(..) => "listing",
+            Self::Lock(..) => "lock",
             Self::Variable { .. } => "variable",
             Self::Search { .. } => "search",
             Self::Commit { .. } => "commit",
@@ -174,6 +180,7 @@ impl Input {
             Self::File(place) | Self::Copied(place) | Self::Exists(place) | Self::Source(place) => {
                 project.show(&place.path)
             }
+            Self::Lock(place, _) => project.show(&place.path),
             Self::Listing(place, names) => {
                 let what = match names {
                     Names::All => "files".into(),

@@ -102,7 +102,9 @@ impl Inputs {
             if wanted.is_empty() {
                 break;
             }
-            if let Some(place) = item.input.place() {
+            if let Some(place) = item.input.place()
+                && !matches!(item.input, Input::Lock(..))
+            {
                 wanted.remove(place.path.as_os_str());
             }
         }

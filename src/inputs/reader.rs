@@ -249,6 +249,7 @@ impl<'a> Reader<'a> {
                     None => hash(),
                 }
             }
+            Input::Lock(_, used) if meta.is_file() => used.hash(&place.path),
             Input::Listing(_, names) if meta.is_dir() => self.hash_listing(&place, names),
             _ => Digest::of([kind]),
         }

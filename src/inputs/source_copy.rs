@@ -18,7 +18,7 @@ pub struct SourceCopy {
     #[serde(with = "paths::json")]
     pub folder: PathBuf,
     pub copy: StorePath,
-    /// The names of the derivations that are built from it. It is empty if only the shell names the copy.
+    /// The derivations that are built from it, and the shell's attributes that name it, apart from `src`.
     pub tools: Vec<String>,
 }
 

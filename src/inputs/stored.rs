@@ -9,43 +9,63 @@ use super::answer::{Answer, Answered, Fingerprint};
 use super::input::{Input, Place};
 use super::list::{Group, Inputs};
 use super::listing::{Filter, Filtered, Names, Role};
+use super::lock_use::LockUse;
 use crate::util::{Digest, paths};
 
-/// The kind, the subject, the answer's hash, its fingerprint or 0, and the rest of a filtered listing.
+/// The kind, the subject, the answer's hash, its fingerprint or 0, and what more its kind has.
 #[derive(Serialize, Deserialize)]
 struct Row<'a>(
     &'a str,
     #[serde(with = "paths::json")] PathBuf,
     Digest,
     u64,
-    #[serde(default, skip_serializing_if = "Option::is_none")] Option<StoredFiltered>,
+    #[serde(default, skip_serializing_if = "Option::is_none")] Option<Detail>,
 );
 
-/// The fields of `Filtered`, in their order. Before format 3 there were two.
 #[derive(Serialize, Deserialize)]
-struct StoredFiltered(
-    Filter,
-    Vec<String>,
-    #[serde(default)] Vec<String>,
-    #[serde(default)] Vec<String>,
-    #[serde(default)] Role,
-);
-
-impl From<Filtered> for StoredFiltered {
-    fn from(it: Filtered) -> Self {
-        Self(it.filter, it.subfolders, it.kinds, it.manifests, it.role)
-    }
+#[serde(untagged)]
+enum Detail {
+    /// The fields of `Filtered`, in their order.
+    Filtered(Filter, Vec<String>, Vec<String>, Vec<String>, Role),
+    /// A filtered listing as it was stored before format 3.
+    Plain(Filter, Vec<String>),
+    Lock(LockUse),
 }
 
-impl From<StoredFiltered> for Filtered {
-    fn from(StoredFiltered(filter, subfolders, kinds, manifests, role): StoredFiltered) -> Self {
-        Self {
-            filter,
-            subfolders,
-            kinds,
-            manifests,
-            role,
+impl Detail {
+    fn of(input: &Input) -> Option<Self> {
+        match input {
+            Input::Listing(_, Names::Filtered(filtered)) => {
+                let Filtered {
+                    filter,
+                    subfolders,
+                    kinds,
+                    manifests,
+                    role,
+                } = Filtered::clone(filtered);
+                Some(Self::Filtered(filter, subfolders, kinds, manifests, role))
+            }
+            Input::Lock(_, used) => Some(Self::Lock(LockUse::clone(used))),
+            _ => None,
         }
+    }
+
+    fn into_names(self) -> Option<Names> {
+        let filtered = match self {
+            Self::Filtered(filter, subfolders, kinds, manifests, role) => Filtered {
+                filter,
+                subfolders,
+                kinds,
+                manifests,
+                role,
+            },
+            Self::Plain(filter, subfolders) => Filtered {
+                subfolders,
+                ..Filtered::new(filter, &[])
+            },
+            Self::Lock(_) => return None,
+        };
+        Some(Names::Filtered(Box::new(filtered)))
     }
 }
 
@@ -71,22 +91,18 @@ fn to_row(item: &Answered, folder: &Path) -> Row<'static> {
         Some(_) => subject.strip_prefix(folder).unwrap_or(subject),
         None => subject,
     };
-    let filtered = match input {
-        Input::Listing(_, Names::Filtered(it)) => Some(Filtered::clone(it).into()),
-        _ => None,
-    };
     let fingerprint = number(item.answer.fingerprint);
     let hash = item.answer.hash;
     let kind = match input {
         Input::Source(_) => "source",
         _ => input.kind(),
     };
-    Row(kind, subject.into(), hash, fingerprint, filtered)
+    Row(kind, subject.into(), hash, fingerprint, Detail::of(input))
 }
 
 /// `None` if the kind is unknown.
 fn from_row(row: Row, repo: Option<&Arc<Path>>) -> Option<Answered> {
-    let Row(kind, subject, hash, fingerprint, filtered) = row;
+    let Row(kind, subject, hash, fingerprint, detail) = row;
     let place = |path: PathBuf| Place {
         path: match repo {
             Some(repo) if !repo.as_os_str().is_empty() => paths::join(repo, &path),
@@ -95,16 +111,20 @@ fn from_row(row: Row, repo: Option<&Arc<Path>>) -> Option<Answered> {
         repo: repo.cloned(),
     };
     let text = |path: PathBuf| path.to_string_lossy().into_owned();
-    let names = filtered.map_or(Names::All, |it| Names::Filtered(Box::new(it.into())));
+    let names = |detail: Option<Detail>| detail.map_or(Some(Names::All), Detail::into_names);
     let input = match kind {
         "file" => Input::File(place(subject)),
         "copied" => Input::Copied(place(subject)),
         "exists" => Input::Exists(place(subject)),
         "source" => Input::Source(place(subject)),
-        "listing" => Input::Listing(place(subject), names),
+        "listing" => Input::Listing(place(subject), names(detail)?),
         // Format 1 had two more kinds of listing. The subject of `matches` ends in a pattern.
-        "manifests" => Input::Listing(place(subject), names),
-        "matches" => Input::Listing(place(subject.parent()?.into()), names),
+        "manifests" => Input::Listing(place(subject), names(detail)?),
+        "matches" => Input::Listing(place(subject.parent()?.into()), names(detail)?),
+        "lock" => match detail? {
+            Detail::Lock(used) => Input::Lock(place(subject), Box::new(used)),
+            _ => return None,
+        },
         "variable" => Input::Variable {
             name: text(subject),
         },
@@ -177,5 +197,85 @@ impl Inputs {
                 item.answer.fingerprint = None;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inputs::Reader;
+    use crate::request::Project;
+
+    const ROWS: [&str; 12] = [
+        r#""file","a/ü.nix",HASH,7"#,
+        r#""copied","b",HASH,18446744073709551615"#,
+        r#""exists","c",HASH,0"#,
+        r#""source","src",HASH,0"#,
+        r#""listing","",HASH,0"#,
+        r#""listing","d",HASH,0,["not-source",["e"],[],[],"supply"]"#,
+        r#""listing","d",HASH,0,[{"extension":"sh"},["e"],["rs"],["go.mod"],"workspace"]"#,
+        r#""lock","flake.lock",HASH,0,{"used":[["a","b"]],"overridden":[[]]}"#,
+        r#""variable","NAME",HASH,0"#,
+        r#""commit","HEAD",HASH,0"#,
+        r#""dirty","",HASH,0"#,
+        r#""fetcher","",HASH,0"#,
+    ];
+
+    fn sample() -> String {
+        let rows = ROWS.map(|row| format!("[{row}]")).join(",");
+        let rows = rows.replace("HASH", &format!("\"{}\"", "1f".repeat(16)));
+        format!(r#"[{{"folder":"repo","index":5,"inputs":[{rows}]}}]"#)
+    }
+
+    #[test]
+    fn what_is_read_is_written_as_it_was() {
+        let inputs: Inputs = serde_json::from_str(&sample()).unwrap();
+        assert_eq!(serde_json::to_string(&inputs).unwrap(), sample());
+    }
+
+    #[test]
+    fn a_listing_of_an_earlier_format_is_read() {
+        let earlier = sample().replace(r#",[],[],"supply""#, "");
+        assert_ne!(earlier, sample());
+        let inputs: Inputs = serde_json::from_str(&earlier).unwrap();
+        assert_eq!(serde_json::to_string(&inputs).unwrap(), sample());
+    }
+
+    #[test]
+    fn every_part_is_refused() {
+        let text = sample().into_bytes();
+        for end in 0..text.len() {
+            assert!(serde_json::from_slice::<Inputs>(&text[..end]).is_err());
+        }
+    }
+
+    #[test]
+    fn changed_bytes_give_an_error_or_inputs_that_can_be_checked() {
+        let root = tempfile::tempdir().unwrap();
+        let project = Project {
+            root: root.path().into(),
+            ..Project::default()
+        };
+        let mut random = fastrand::Rng::with_seed(5);
+        let mut accepted = 0;
+        for _ in 0..5000 {
+            let mut text = sample().into_bytes();
+            for _ in 0..random.usize(1..4) {
+                let at = random.usize(..text.len());
+                match random.u8(..3) {
+                    0 => text[at] = random.u8(..),
+                    1 => text[at] = text[random.usize(..text.len())],
+                    _ => _ = text.remove(at),
+                }
+            }
+            let Ok(mut inputs) = serde_json::from_slice::<Inputs>(&text) else {
+                continue;
+            };
+            accepted += 1;
+            assert!(inputs.iter().all(|it| !it.describe(&project).is_empty()));
+            let mut reader = Reader::new(&project, Path::new("/no-cache"));
+            assert!(inputs.check(&mut reader, usize::MAX).is_err());
+        }
+        assert!((100..4000).contains(&accepted), "{accepted}");
     }
 }

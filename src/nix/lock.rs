@@ -11,6 +11,8 @@ use crate::util::files;
 
 /// No real lock file has a chain of `follows` this long. One with a cycle has.
 const MAX_FOLLOWS: usize = 100;
+/// The versions of the format that Nix reads.
+const VERSIONS: [u64; 3] = [5, 6, 7];
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(untagged)]
@@ -32,6 +34,16 @@ pub struct LockNode {
     pub flake: Option<bool>,
     /// For a relative input, the inputs that lead from the root to the flake that it lies in.
     pub parent: Option<Vec<String>>,
+}
+
+impl Edge {
+    /// The names that it follows, unless it leads straight to a node.
+    pub fn followed(&self) -> Option<&[String]> {
+        match self {
+            Self::Node(_) => None,
+            Self::Follows(names) => Some(names),
+        }
+    }
 }
 
 impl LockNode {
@@ -58,6 +70,27 @@ impl LockFile {
             root: "root".into(),
             nodes: [("root".into(), LockNode::default())].into(),
         })
+    }
+
+    /// The lock file at `path`, unless Nix would refuse it whatever flake.nix says.
+    pub fn read_if_sound(path: &Path) -> Option<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u64,
+        }
+        let bytes = files::read(path, 64 << 20).ok()?;
+        let Versioned { version } = serde_json::from_slice(&bytes).ok()?;
+        let lock: Self = serde_json::from_slice(&bytes).ok()?;
+        let is_whole = |(key, node): (&String, &LockNode)| {
+            let is_locked = node.locked.contains_key("type") && node.original.contains_key("type");
+            let leads_somewhere = |edge| {
+                lock.follow(edge)
+                    .is_some_and(|it| lock.nodes.contains_key(it))
+            };
+            (is_locked || *key == lock.root) && node.inputs.values().all(leads_somewhere)
+        };
+        let is_sound = VERSIONS.contains(&version) && lock.nodes.iter().all(is_whole);
+        is_sound.then_some(lock)
     }
 
     /// The key of the node that `edge` leads to.

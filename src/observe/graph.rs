@@ -3,7 +3,7 @@
 //! The sources become the inputs of a throw-away flake, so that Nix fetches each just as it does in the
 //! real evaluation: from the store if it can, and only if it is used.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -121,6 +121,28 @@ impl Graph {
             root: lock.root.clone(),
             nodes,
         })
+    }
+
+    /// For each edge between two of the nodes with the keys `used`, the names that lead along it from the root.
+    pub fn ways_to(&self, used: &HashSet<&str>) -> Vec<Vec<String>> {
+        let mut ways = vec![];
+        let mut visited = HashSet::from([&self.root]);
+        let mut pending = VecDeque::from([(&self.root, vec![])]);
+        while let Some((key, way)) = pending.pop_front() {
+            for (name, target) in self.nodes.get(key).into_iter().flat_map(|it| &it.inputs) {
+                // A relative input has no source of its own to report.
+                let is_relative = self.nodes.get(target).is_some_and(|it| it.parent.is_some());
+                if !is_relative && !used.contains(target.as_str()) {
+                    continue;
+                }
+                let longer = [&way[..], std::slice::from_ref(name)].concat();
+                ways.push(longer.clone());
+                if visited.insert(target) {
+                    pending.push_back((target, longer));
+                }
+            }
+        }
+        ways
     }
 
     /// The folder of a node, if it is local and an edit there would change it.

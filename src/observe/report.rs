@@ -67,6 +67,10 @@ pub enum Report {
         key: String,
         path: StorePath,
     },
+    /// flake.nix says something about the inputs of inputs that these names lead to.
+    Overrides {
+        ways: Vec<Vec<String>>,
+    },
     /// A fetcher or `getFlake` has put a source here.
     Fetched {
         path: StorePath,

@@ -65,7 +65,7 @@ impl<'a, 'r> Collector<'a, 'r> {
 
     /// Adds an input as it is.
     pub fn add(&mut self, input: Input) {
-        if self.is_full() && input.place().is_some() {
+        if self.is_full() && input.place().is_some() && !matches!(input, Input::Lock(..)) {
             return;
         }
         let input = input.relative_to(&self.project.root);
@@ -117,6 +117,11 @@ impl<'a, 'r> Collector<'a, 'r> {
         }
         self.add(Input::File(target.clone()));
         Some(target)
+    }
+
+    /// False if git hides `place` from evaluation.
+    pub fn is_visible(&mut self, place: &Place) -> bool {
+        self.reader.is_visible(place)
     }
 
     /// What evaluation can see in `folder`. Litter is left out, unless git tracks it.

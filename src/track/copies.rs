@@ -90,10 +90,14 @@ impl Copies {
 
     fn note_source(&mut self, path: &StorePath, folder: &Path, uses: &Uses, collector: &Collector) {
         let root = &collector.project.root;
+        let attributes = uses
+            .by_shell
+            .iter()
+            .map(|name| format!("the shell's {name}"));
         self.of_source.push(SourceCopy {
             folder: folder.strip_prefix(root).unwrap_or(folder).into(),
             copy: path.clone(),
-            tools: uses.by_tools.iter().cloned().collect(),
+            tools: uses.by_tools.iter().cloned().chain(attributes).collect(),
         });
         if uses.as_src && !uses.is_whole() && uses.parts.is_empty() {
             self.only_src.push(path.clone());

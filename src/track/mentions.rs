@@ -17,8 +17,8 @@ const PATH_ENDINGS: &str = "\"'`:;,$\\(){}[]<>|&*?";
 pub struct Uses {
     /// The shell has it, or a part of it, as its own `src`.
     pub as_src: bool,
-    /// Another of the shell's attributes names the whole of it.
-    pub by_shell: bool,
+    /// The shell's other attributes that name the whole of it.
+    pub by_shell: BTreeSet<String>,
     /// The derivations that name the whole of it, apart from the shell.
     pub by_tools: BTreeSet<String>,
     /// Evaluation has read the output of a derivation that names the whole of it.
@@ -29,14 +29,15 @@ pub struct Uses {
 
 impl Uses {
     pub fn is_whole(&self) -> bool {
-        self.by_shell || !self.by_tools.is_empty()
+        !self.by_shell.is_empty() || !self.by_tools.is_empty()
     }
 }
 
 #[derive(Clone, Copy)]
 enum User<'a> {
     ShellSrc,
-    Shell,
+    /// With the name of the attribute.
+    Shell(&'a str),
     Tool(&'a str),
     ReadBuild(&'a str),
 }
@@ -84,7 +85,7 @@ impl Mentions {
         };
         for derivation in &observation.closure {
             if Some(&derivation.path) == observation.shell.as_ref() {
-                search.in_derivation(derivation, User::Shell);
+                search.in_derivation(derivation, User::Shell("environment"));
             } else {
                 search.in_derivation(derivation, User::Tool(name_of(derivation)));
             }
@@ -141,18 +142,17 @@ impl Search<'_> {
             .iter()
             .filter(|it| !self.origins.explains(it));
         self.found.unexplained.extend(unexplained.cloned());
-        let is_shell = matches!(user, User::Shell);
         let mut named = HashSet::new();
         for word in &derivation.command {
             self.in_text(word, user, &mut named);
         }
         for (name, value) in &derivation.attributes {
-            let is_src = is_shell && SOURCE_ATTRIBUTES.contains(&name.as_str());
-            self.in_text(
-                value,
-                if is_src { User::ShellSrc } else { user },
-                &mut named,
-            );
+            let user = match user {
+                User::Shell(_) if SOURCE_ATTRIBUTES.contains(&name.as_str()) => User::ShellSrc,
+                User::Shell(_) => User::Shell(name),
+                other => other,
+            };
+            self.in_text(value, user, &mut named);
         }
         // A builder can get at a source that it is not told about.
         for source in &derivation.sources {
@@ -197,7 +197,9 @@ impl Search<'_> {
             _ if !part.is_empty() && part != "." => {
                 uses.parts.insert(part.into());
             }
-            User::Shell => uses.by_shell = true,
+            User::Shell(attribute) => {
+                uses.by_shell.insert(attribute.into());
+            }
             User::Tool(name) => {
                 uses.by_tools.insert(name.into());
             }

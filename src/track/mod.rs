@@ -3,11 +3,13 @@
 mod collector;
 mod copies;
 mod listings;
+mod lock;
 mod mentions;
 mod named;
 mod nixpkgs;
 mod origins;
 mod reads;
+mod references;
 mod revision;
 mod roles;
 mod wide;
@@ -50,9 +52,7 @@ pub fn track(
     let origins = Origins::new(request, reader.project(), observation);
     let checkouts = Checkouts::new(request, reader);
     let mut collector = Collector::new(reader, &origins, checkouts);
-    for input in declared {
-        collector.add(input.clone());
-    }
+    let own_lock = lock::track_declared(declared, &mut collector);
     let mut listings = Listings::of(observation, &origins);
     reads::track(request, observation, &mut listings, &mut collector);
     revision::track(observation, &mut collector);
@@ -61,6 +61,9 @@ pub fn track(
 
     let doubt = observation.doubt.clone().or_else(|| origins.doubt.clone());
     let doubt = doubt.or_else(|| mentions.doubt());
+    if let Some(file) = &own_lock {
+        lock::track(file, observation, doubt.is_none(), &mut collector);
+    }
     if doubt.is_some() {
         wide::track(&mentions.unexplained, &mut collector);
     }

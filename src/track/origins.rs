@@ -5,11 +5,12 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::references;
 use crate::git::Checkout;
 use crate::inputs::Place;
 use crate::nix::{LockFile, StorePath};
 use crate::observe::{Observation, Reference, Report};
-use crate::request::{FlakeRef, Project, Request, encode_for_url};
+use crate::request::{FlakeRef, Project, Request};
 use crate::util::paths;
 
 pub struct Origins {
@@ -29,33 +30,6 @@ pub struct Origins {
     /// The store paths that evaluation has made in any other way that is known.
     made: HashSet<StorePath>,
     own_flake: Option<Place>,
-}
-
-/// The reference that a fetcher's argument amounts to.
-fn flake_ref(reference: &Reference) -> FlakeRef {
-    let (fetcher, url, branch) = match reference {
-        Reference::Url(url) => return FlakeRef::parse(url),
-        Reference::Attributes {
-            fetcher,
-            url,
-            branch,
-        } => (fetcher, url, branch),
-    };
-    let mut parsed = FlakeRef::parse(url);
-    let path = match parsed.location.split_once(':') {
-        Some((_, path)) if !url.starts_with('/') => path.to_owned(),
-        _ => encode_for_url(Path::new(url)),
-    };
-    let scheme = match fetcher.as_str() {
-        "git" => "git+file",
-        "path" | "hg" => "path",
-        other => other,
-    };
-    parsed.location = format!("{scheme}:{path}");
-    parsed
-        .query
-        .extend(branch.iter().map(|it| format!("ref={it}")));
-    parsed
 }
 
 impl Origins {
@@ -88,6 +62,15 @@ impl Origins {
         }
         for report in &observation.reports {
             origins.note_copy(report);
+            // What was fetched may itself be a copy.
+            if let Report::Fetched { path, reference } = report {
+                origins.note_fetched(path, reference, &project.dir);
+            }
+        }
+        for report in &observation.reports {
+            if let Report::Flake { reference } = report {
+                origins.note_flake(&references::of_text(reference), &project.dir);
+            }
         }
         origins
     }
@@ -102,19 +85,10 @@ impl Origins {
             }
             Report::Fetched { path, reference } => {
                 self.fetched.insert(path.clone());
-                let tree = self.add_tree(&flake_ref(reference), here);
-                self.add_originals(path, tree);
-            }
-            Report::Flake { reference } => {
-                let reference = FlakeRef::parse(reference);
-                if let Some(tree) = self.add_tree(&reference, here)
-                    && let Some(flake) = reference.locate(here)
-                {
-                    self.flake_folders.push(tree.with_path(flake.dir));
-                }
+                self.note_fetched(path, reference, here);
             }
             Report::Locked { by, hash } => {
-                let reference = FlakeRef::parse(by);
+                let reference = references::of_text(by);
                 if let Some(flake) = reference.locate(here)
                     && !reference.is_fixed()
                     && flake.pin.is_none()
@@ -126,6 +100,24 @@ impl Origins {
                 }
             }
             _ => {}
+        }
+    }
+
+    fn note_fetched(&mut self, path: &StorePath, reference: &Reference, here: &Path) {
+        let reference = references::as_copied(references::of_argument(reference), path);
+        // For a flake in a source that it has already, newer versions of Nix make no copy.
+        let root = reference.locate(here).map(|flake| flake.root);
+        if !root.is_some_and(|root| root.starts_with(path.as_path())) {
+            let tree = self.add_tree(&reference, here);
+            self.add_originals(path, tree);
+        }
+    }
+
+    fn note_flake(&mut self, reference: &FlakeRef, here: &Path) {
+        if let Some(tree) = self.add_tree(reference, here) {
+            let dir = reference.parameter("dir").unwrap_or_default();
+            self.flake_folders
+                .push(tree.with_path(paths::normalize(&tree.path.join(dir))));
         }
     }
 
@@ -144,7 +136,9 @@ impl Origins {
             return self.in_store(&flake.root).into_iter().next();
         }
         let tree = Place::new(&flake.root, flake.repo());
-        self.trees.push(tree.clone());
+        if !self.trees.contains(&tree) {
+            self.trees.push(tree.clone());
+        }
         Some(tree)
     }
 

@@ -5,8 +5,10 @@ use std::path::Path;
 use super::collector::Collector;
 use super::listings::Listings;
 use crate::inputs::{Input, Place};
+use crate::nix::settings::Settings;
 use crate::observe::{Observation, Report};
-use crate::request::Request;
+use crate::request::{FlakeRef, Request};
+use crate::util::paths;
 
 pub fn track(
     request: &Request,
@@ -17,7 +19,6 @@ pub fn track(
     let origins = collector.origins;
     for folder in &origins.flake_folders {
         collector.add_file(&folder.join("flake.nix"));
-        collector.add_file(&folder.join("flake.lock"));
     }
     for report in &observation.reports {
         let Some(access) = report.access() else {
@@ -83,7 +84,26 @@ fn track_surroundings(request: &Request, observation: &Observation, collector: &
             Report::Search { name } if !name.starts_with("nix/") => {
                 collector.add(Input::Search { name: name.clone() });
             }
+            Report::Flake { reference } => {
+                track_way_to_flake(&FlakeRef::parse(reference), collector)
+            }
             _ => {}
         }
+    }
+}
+
+/// Tracks what decides which folder `reference` stands for: the registries, or the symlinks in its path.
+fn track_way_to_flake(reference: &FlakeRef, collector: &mut Collector) {
+    if reference.is_indirect() {
+        for registry in Settings::read().registries() {
+            collector.add_file(&Place::new(registry, None));
+        }
+    }
+    let location = reference.location.split_once(':');
+    let path = location.map_or(reference.location.as_str(), |(_, path)| path);
+    if path.starts_with('/')
+        && (location.is_none() || reference.locate(&collector.project.dir).is_some())
+    {
+        collector.follow(&Place::new(paths::normalize(path.as_ref()), None));
     }
 }

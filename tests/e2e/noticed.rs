@@ -448,3 +448,53 @@ fn a_file_in_a_submodule() {
         user.commit().load().has("V", "3");
     }
 }
+
+#[test]
+fn a_flake_in_each_way_that_get_flake_can_name_it() {
+    for reference in [
+        "toString ./app",
+        "toString ./link",
+        r#""path:${toString ./app}""#,
+        r#""${toString ./.}?dir=app""#,
+        r#""git+file://${toString ./.}?dir=app""#,
+        r#"builtins.unsafeDiscardStringContext "${./app}""#,
+        r#""registered""#,
+    ] {
+        let project = Project::nix();
+        let flake = "{ outputs = _: { v = import ./v.nix; }; }";
+        project
+            .write("app/flake.nix", flake)
+            .write("app/v.nix", r#""1""#);
+        // Nix heeds the sandbox's own registry only if flakes are on by the time it reads that line.
+        let settings = project.read("../nix/conf/nix.conf");
+        let with_flakes = format!("experimental-features = nix-command flakes\n{settings}");
+        project.write("../nix/conf/nix.conf", with_flakes);
+        project
+            .edit("ln -s app link; nix registry add registered path:$PWD/app")
+            .commit();
+        project.shell(&format!("V = (builtins.getFlake ({reference})).v;"));
+        // Newer versions of Nix refuse a symlink, and older ones a `dir` below the top of a plain folder.
+        let fresh = project.sh("nix eval --impure --raw -f shell.nix V");
+        if fresh.code != Some(0) {
+            assert!(
+                reference.contains("link") || reference.contains("}?dir"),
+                "{fresh:?}"
+            );
+            continue;
+        }
+        project.load().miss().has("V", "1");
+        project.write("app/v.nix", r#""2""#);
+        project.load().miss().has("V", "2");
+        project.write("README", "").load().hit();
+    }
+}
+
+#[test]
+fn a_local_file_that_a_fetcher_takes() {
+    let project = Project::nix();
+    project.write("v", "1");
+    project.envrc("use nix --option tarball-ttl 0");
+    project.shell(r#"V = with builtins; readFile (fetchurl "file://${toString ./v}");"#);
+    project.load().miss().has("V", "1");
+    project.write("v", "2").load().miss().has("V", "2");
+}

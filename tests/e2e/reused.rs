@@ -1,5 +1,7 @@
 //! Never a needless evaluation.
 
+mod lock_file;
+
 use crate::sandbox::Project;
 
 #[test]

@@ -242,3 +242,21 @@ fn a_built_file_that_names_a_package_leaves_tracking_exact() {
         assert!(load.miss().var("V").ends_with("-hello-2.12/lib/ld.so"));
     });
 }
+
+#[test]
+fn status_names_what_else_in_the_shell_has_an_older_copy() {
+    let project = Project::flake();
+    project.write("x.sh", "1");
+    project.shell(
+        r#"PYTHONPATH = ./.; shellHook = "root=${self}; . $root/x.sh 2>&-; :"; src = self;"#,
+    );
+    project.edit(&format!("{NIX} flake lock")).load().miss();
+    assert!(!project.sh("nixkeep status").ok().contains("older copy"));
+    project.edit("printf 2 >x.sh").load().hit();
+    let status = project.sh("nixkeep status --json").json();
+    let older = status["requests"][0]["older_tools"].as_array().unwrap();
+    let mut names = Vec::from_iter(older.iter().map(|it| it["tool"].as_str().unwrap()));
+    names.sort_unstable();
+    assert_eq!(names, ["the shell's PYTHONPATH", "the shell's shellHook"]);
+    assert!(project.sh("nixkeep status").ok().contains("older copy"));
+}

@@ -25,6 +25,29 @@ let
       inherit reference;
     } tree;
 
+  # Reports a read of the file that `url` names, if that is on this machine. Returns its second argument.
+  reportArchive =
+    url:
+    let
+      parts = builtins.match "(tarball[+]|file[+])?file://(/[^?]*).*" url;
+    in
+    if parts == null then
+      result: result
+    else
+      report {
+        kind = "read";
+        path = builtins.elemAt parts 1;
+        builds = [ ];
+      };
+
+  # For `fetchurl` and `fetchTarball`.
+  download =
+    fetcher: argument:
+    let
+      path = stored (builtins.${fetcher} argument);
+    in
+    if argument ? sha256 then path else reportArchive (text (argument.url or argument)) path;
+
   fetchTreeWith =
     fetcher: defaults: argument:
     let
@@ -51,13 +74,15 @@ let
       keepTree (builtins.seq (stored tree.outPath) tree)
     else if followsWorkTree then
       decoys.watchRevision fetcher (reportOrigin reference tree)
+    else if builtins.elem attributes.type or "file" [ "file" "tarball" ] then
+      reportArchive location (reportOrigin reference tree)
     else
       reportOrigin reference tree;
 
   fetchTarball =
     argument:
     let
-      path = stored (builtins.fetchTarball argument);
+      path = download "fetchTarball" argument;
     in
     if isAttrs argument && argument ? sha256 then
       keep (argument.name or "source") argument.sha256 path path
@@ -66,12 +91,12 @@ let
       builtins.seq (builtins.toFile "source-reference" path) path;
 in
 {
-  inherit keepTree reportOrigin;
+  inherit keepTree reportArchive reportOrigin;
 
   builtins = {
     inherit fetchTarball;
     fetchClosure = argument: stored (builtins.fetchClosure argument);
-    fetchurl = argument: stored (builtins.fetchurl argument);
+    fetchurl = download "fetchurl";
     fetchGit = fetchTreeWith "fetchGit" { type = "git"; };
     fetchMercurial = fetchTreeWith "fetchMercurial" { type = "hg"; };
     fetchTree = fetchTreeWith "fetchTree" { };

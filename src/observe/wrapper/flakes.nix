@@ -43,6 +43,20 @@ let
     in
     tree // { inherit outPath; };
 
+  # The names that lead to each input that the `inputs` of a flake.nix say something about.
+  waysIn =
+    inputs:
+    let
+      waysThrough =
+        name:
+        let
+          input = if builtins.isAttrs inputs.${name} then inputs.${name} else { };
+          own = if removeAttrs input [ "inputs" ] == { } then [ ] else [ [ ] ];
+        in
+        map (rest: [ name ] ++ rest) (own ++ waysIn input.inputs or { });
+    in
+    builtins.concatMap waysThrough (builtins.attrNames inputs);
+
   # `graph` is a lock file, as src/observe/graph.rs has prepared it. Nix itself fetches the `sources`, each
   # only when it is used.
   callFlake =
@@ -56,11 +70,12 @@ let
           source = sources.${node.source};
           tree = source.sourceInfo or source;
           fetched = if hidesLockFile && key == graph.root then withoutLockFile tree node.dir else tree;
+          kept = if node.keep then fetchers.keepTree fetched else fetched;
           reported = report {
             kind = "node";
             inherit key;
             path = text fetched.outPath;
-          } (if node.keep then fetchers.keepTree fetched else fetched);
+          } kept;
           watched = if node.isWorkTree then decoys.watchRevision "flake" reported else reported;
 
           isRelative = node.parent != null;
@@ -78,34 +93,40 @@ let
         in
         {
           inherit sourceInfo folder;
+          # This stores the source without counting as a use of it.
+          stored = isRelative || builtins.seq kept true;
           result = if node.isFlake then assemble { inherit folder sourceInfo inputs; } else plainInput;
         };
-      justLocked = map (key: nodes.${key}.folder) graph.justLocked;
+      justLocked = map (key: nodes.${key}.stored) graph.justLocked;
+      root = nodes.${graph.root};
+      ownInputs = (importFile (root.folder + "/flake.nix")).inputs or { };
     in
-    builtins.deepSeq justLocked nodes.${graph.root}.result;
+    report {
+      kind = "overrides";
+      ways = builtins.filter (way: builtins.length way > 1) (waysIn ownInputs);
+    } (builtins.deepSeq justLocked root.result);
 
   # Nix locks and fetches the flake. Its outputs, and those of its inputs, are then made again.
   getFlake =
     reference:
     let
       real = builtins.getFlake reference;
-      fetched = fetchers.reportOrigin (text reference) real.sourceInfo;
-      isLocal = builtins.match "(/|path:|git[+]file:).*" (text reference) != null;
-      # Only a source from git has the attribute `submodules`.
-      watched =
-        if !isLocal then
-          fetchers.keepTree fetched
-        else if fetched ? submodules then
-          decoys.watchRevision "getFlake" fetched
-        else
-          fetched;
+      fetched = fetchers.reportOrigin (text reference) (fetchers.reportArchive (text reference) real.sourceInfo);
+      isLocal = builtins.match "(/|path:|(git|hg)[+]file:).*" (text reference) != null;
+      # A registry may lead to a local flake too.
+      isName = builtins.match "flake:.*|[^:/][^:]*" (text reference) != null;
+      kept = if isLocal then fetched else fetchers.keepTree fetched;
+      watched = if (isLocal || isName) && fetched ? submodules then decoys.watchRevision "getFlake" kept else kept;
       again =
         sourceInfo: flake:
         assemble {
           inherit sourceInfo;
-          folder = flake.outPath;
+          folder = if flake.outPath == real.outPath then folder else flake.outPath;
           inputs = mapAttrs (_: input) flake.inputs;
         };
+      dir = builtins.match ".*[?&]dir=([^&]*).*" (text reference);
+      inDir = below real.outPath (builtins.head dir);
+      folder = if isOldNix && dir != null && builtins.pathExists (inDir + "/flake.nix") then inDir else real.outPath;
       input =
         flake:
         let
