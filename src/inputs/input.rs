@@ -82,6 +82,10 @@ pub enum Input {
     Commit { repo: PathBuf, reference: String },
     /// Whether the repository has uncommitted changes.
     Dirty { repo: PathBuf },
+    /// Where the history of a shallow clone ends, which decides `revCount`.
+    Depth { repo: PathBuf },
+    /// Which program `nix` is.
+    NixVersion,
     /// The Nix settings that affect results.
     Settings,
     /// Whether Nix reads the flake through git, and from which subfolder.
@@ -104,7 +108,7 @@ impl Input {
     /// The git checkout that the input is in, or is about.
     pub fn repo(&self) -> Option<&Path> {
         match self {
-            Self::Commit { repo, .. } | Self::Dirty { repo } => Some(repo),
+            Self::Commit { repo, .. } | Self::Dirty { repo } | Self::Depth { repo } => Some(repo),
             _ => self.place()?.repo.as_deref(),
         }
     }
@@ -113,7 +117,11 @@ impl Input {
     pub fn is_per_terminal(&self) -> bool {
         matches!(
             self,
-            Self::Variable { .. } | Self::Search { .. } | Self::Settings | Self::FlagFiles
+            Self::Variable { .. }
+                | Self::Search { .. }
+                | Self::Settings
+                | Self::NixVersion
+                | Self::FlagFiles
         )
     }
 
@@ -135,7 +143,9 @@ impl Input {
             Self::Source(place) | Self::Listing(place, _) | Self::Lock(place, _) => {
                 place.make_relative(root)
             }
-            Self::Commit { repo, .. } | Self::Dirty { repo } => make_relative(repo, root),
+            Self::Commit { repo, .. } | Self::Dirty { repo } | Self::Depth { repo } => {
+                make_relative(repo, root)
+            }
             _ => {}
         }
         self
@@ -153,6 +163,8 @@ impl Input {
             Self::Search { .. } => "search",
             Self::Commit { .. } => "commit",
             Self::Dirty { .. } => "dirty",
+            Self::Depth { .. } => "depth",
+            Self::NixVersion => "nix-version",
             Self::Settings => "settings",
             Self::Fetcher => "fetcher",
             Self::FlagFiles => "flag-files",
@@ -196,6 +208,8 @@ impl Input {
             Self::Dirty { repo } => {
                 format!("whether there are uncommitted changes{}", in_repo(repo))
             }
+            Self::Depth { repo } => format!("the depth of the git history{}", in_repo(repo)),
+            Self::NixVersion => "the version of Nix".into(),
             Self::Settings => "Nix's configuration".into(),
             Self::Fetcher => "the flake's git repository".into(),
             Self::FlagFiles => "a file that the `use` line names".into(),

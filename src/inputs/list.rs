@@ -85,6 +85,20 @@ impl Inputs {
         self.0.retain(|group| !group.answered.is_empty());
     }
 
+    /// Puts the whole of a flake.lock in place of the part that was used. `declared` has its answer.
+    pub fn take_whole_lock_file(&mut self, declared: &Self) {
+        for item in self.0.iter_mut().flat_map(|group| &mut group.answered) {
+            if let Input::Lock(place, _) = &item.input
+                && let Some(whole) = declared
+                    .answered()
+                    .find(|it| it.input.subject() == place.path)
+            {
+                item.input = Input::File(place.clone());
+                item.answer = whole.answer;
+            }
+        }
+    }
+
     pub fn answered(&self) -> impl Iterator<Item = &Answered> {
         self.0.iter().flat_map(|group| &group.answered)
     }

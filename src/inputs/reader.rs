@@ -13,6 +13,7 @@ use super::input::{Input, Place};
 use super::listing::Names;
 use super::search;
 use crate::git::{self, Checkout};
+use crate::nix::Nix;
 use crate::nix::settings::Settings;
 use crate::request::Project;
 use crate::util::{self, Digest, SECOND, Time, files, paths};
@@ -275,6 +276,16 @@ impl<'a> Reader<'a> {
                 }
                 None => Digest::ABSENT,
             },
+            Input::Depth { repo } => match self.repo(repo).checkout.clone() {
+                Some(checkout) => {
+                    let file = checkout.common_dir.join("shallow");
+                    let last_commits = files::read(&file, 64 << 20);
+                    self.consulted.push(file);
+                    Digest::of(last_commits)
+                }
+                None => Digest::ABSENT,
+            },
+            Input::NixVersion => hash_nix_program(),
             Input::Settings => {
                 let settings = self.settings.get_or_init(Settings::read);
                 self.consulted.extend(settings.files.iter().cloned());
@@ -309,6 +320,16 @@ fn hash_file(path: &Path, meta: &Metadata) -> Digest {
         return hasher.finalize().into();
     }
     Digest::of([files::fingerprint(meta).to_le_bytes()])
+}
+
+/// A hit starts no process, so the program's file stands for its version.
+fn hash_nix_program() -> Digest {
+    let Ok(nix) = Nix::find() else {
+        return Digest::ABSENT;
+    };
+    let file = paths::physical(nix.path());
+    let state = fs::metadata(&file).map(|meta| (meta.len(), files::mtime(&meta)));
+    Digest::of([format!("{file:?} {:?}", state.ok())])
 }
 
 /// To `getEnv`, empty and unset are the same.

@@ -85,7 +85,9 @@ impl<'a> Snapshot<'a> {
             }
             // Nix reads the project again after it has written the lock file.
             if lock_written.is_some() && self.is_about_lock_file(&item.input) {
-                return item.answer.ctime() > lock_written;
+                // Newer versions go on with the copy that they made before.
+                return matches!(item.input, Input::Copied(_))
+                    || item.answer.ctime() > lock_written;
             }
             self.has_git_changed(item, after) || self.has_path_changed(item)
         });

@@ -138,6 +138,10 @@ fn from_row(row: Row, repo: Option<&Arc<Path>>) -> Option<Answered> {
         "dirty" => Input::Dirty {
             repo: repo?.to_path_buf(),
         },
+        "depth" => Input::Depth {
+            repo: repo?.to_path_buf(),
+        },
+        "nix-version" => Input::NixVersion,
         "settings" => Input::Settings,
         "fetcher" => Input::Fetcher,
         "flag-files" => Input::FlagFiles,

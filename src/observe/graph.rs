@@ -236,7 +236,7 @@ impl Node {
         let dir = paths::relative(&flake.root, &flake.dir);
         self.dir = dir.to_string_lossy().into();
         self.keep = false;
-        self.is_work_tree = flake.is_git;
+        self.is_work_tree = true;
         self.origin = Some(Place::new(&flake.root, flake.repo()));
         // With `inputs.self`, Nix may take a commit although a submodule is dirty.
         self.fetch = if locked.contains_key("rev") {
@@ -298,7 +298,7 @@ impl Node {
             return;
         }
         self.origin = Some(Place::new(&flake.root, flake.repo()));
-        self.is_work_tree = flake.is_git;
+        self.is_work_tree = true;
         // No lock file can hold a dirty tree.
         if flake.is_git && entry.locked_text("rev").is_none() {
             self.fetch = work_tree(reference, &entry.locked);

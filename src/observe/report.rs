@@ -85,14 +85,19 @@ pub enum Report {
         by: String,
         hash: String,
     },
-    /// This source is a git work tree, whose revision can change.
+    /// This source is a git work tree or a local folder, whose revision and hash can change.
     WorkTree {
         path: StorePath,
     },
-    /// Evaluation has used `rev` or one of its like, of the work tree `path`.
+    /// Evaluation has used `rev`, `narHash` or one of their like, of the work tree `path`.
     Revision {
         path: StorePath,
         name: String,
+    },
+    /// Evaluation has used `nixVersion` or `langVersion`.
+    Version {
+        #[serde(rename = "isDecoy")]
+        is_decoy: bool,
     },
     Variable {
         name: String,

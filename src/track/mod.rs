@@ -55,12 +55,12 @@ pub fn track(
     let own_lock = lock::track_declared(declared, &mut collector);
     let mut listings = Listings::of(observation, &origins);
     reads::track(request, observation, &mut listings, &mut collector);
-    revision::track(observation, &mut collector);
+    let doubt_about_revision = revision::track(observation, &mut collector);
     let mentions = Mentions::find(observation, &origins);
     let copies = copies::track(&mentions, observation, &mut collector);
 
     let doubt = observation.doubt.clone().or_else(|| origins.doubt.clone());
-    let doubt = doubt.or_else(|| mentions.doubt());
+    let doubt = doubt.or_else(|| mentions.doubt()).or(doubt_about_revision);
     if let Some(file) = &own_lock {
         lock::track(file, observation, doubt.is_none(), &mut collector);
     }

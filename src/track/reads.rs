@@ -1,10 +1,9 @@
 //! Tracks what evaluation has imported, read, listed and looked up.
 
-use std::path::Path;
-
 use super::collector::Collector;
 use super::listings::Listings;
 use crate::inputs::{Input, Place};
+use crate::nix::log::{self, QuotedPath};
 use crate::nix::settings::Settings;
 use crate::observe::{Observation, Report};
 use crate::request::{FlakeRef, Request};
@@ -39,6 +38,12 @@ pub fn track(
     }
     listings.track_more_of_taken_kinds(collector);
     track_paths_in_error(&observation.error, collector);
+    if observation
+        .reports
+        .contains(&Report::Version { is_decoy: false })
+    {
+        collector.add(Input::NixVersion);
+    }
     if request.is_impure() {
         track_surroundings(request, observation, collector);
     }
@@ -60,15 +65,14 @@ fn track_existence(place: &Place, collector: &mut Collector) {
 
 /// No builtin sees a copy of a path that is missing, so only the error can say what to wait for.
 fn track_paths_in_error(error: &str, collector: &mut Collector) {
-    let message = error.rsplit("error:").next().unwrap_or_default();
-    let first_line = message.trim_start().lines().next().unwrap_or_default();
     let origins = collector.origins;
-    for quoted in first_line.split(['\'', '"']).skip(1).step_by(2) {
-        let mut places = origins.of_printed_path(quoted).unwrap_or_default();
-        // Nix names a file that git lacks by its path in the repository.
-        if Path::new(quoted).is_relative() && first_line.contains("repository") {
-            places.extend(origins.trees.iter().map(|tree| tree.join(quoted)));
-        }
+    for quoted in log::paths_in_error(error) {
+        let places = match quoted {
+            QuotedPath::Printed(path) => origins.of_printed_path(path).unwrap_or_default(),
+            QuotedPath::InRepository(path) => {
+                origins.trees.iter().map(|tree| tree.join(path)).collect()
+            }
+        };
         for place in places {
             track_existence(&place, collector);
         }

@@ -1,11 +1,14 @@
-//! Tracks git revisions, where the shell depends on one.
+//! Tracks what evaluation can learn of a checkout beyond its files, where the shell depends on that.
 
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::path::{Path, PathBuf};
 
 use super::collector::Collector;
 use crate::git::Checkout;
-use crate::inputs::Input;
+use crate::inputs::{Input, Place};
+use crate::nix::StorePath;
 use crate::observe::{Observation, Report};
+use crate::util::files;
 
 fn head_of(repo: &Path) -> Input {
     Input::Commit {
@@ -14,26 +17,92 @@ fn head_of(repo: &Path) -> Input {
     }
 }
 
-pub fn track(observation: &Observation, collector: &mut Collector) {
+/// Returns a reason for doubt, if the shell depends on something that no input can stand for.
+pub fn track(observation: &Observation, collector: &mut Collector) -> Option<String> {
     let origins = collector.origins;
     for (reference, repo) in origins.branches.iter().cloned() {
         collector.add(Input::Commit { repo, reference });
     }
 
-    let mut work_trees = vec![];
-    for report in &observation.revision {
-        if let Report::WorkTree { path } = report {
-            work_trees.extend(origins.of_store_path(path));
+    let mut doubt = None;
+    for (tree, used) in work_trees(observation, collector) {
+        let uses_hash = used.contains("narHash") && !observation.is_only_time;
+        let uses_time = used.iter().any(|name| name.starts_with("lastModified"));
+        if uses_hash || uses_time && tree.repo.is_none() {
+            track_tree(tree, collector);
         }
-    }
-    for repo in work_trees.into_iter().filter_map(|it| it.repo.as_deref()) {
+        let Some(repo) = tree.repo.as_deref() else {
+            if uses_time && collector.is_whole_project(&tree.path) {
+                doubt = Some("it depends on when the flake's files were last written".into());
+            }
+            continue;
+        };
         collector.add(head_of(repo));
         // The time of the last commit is the same in a dirty tree.
-        if !observation.is_only_time {
-            collector.add(Input::Dirty { repo: repo.into() });
+        if observation.is_only_time {
+            continue;
+        }
+        collector.add(Input::Dirty { repo: repo.into() });
+        if uses_hash || used.contains("revCount") || may_ask_for_count(observation, collector) {
+            collector.add(Input::Depth { repo: repo.into() });
         }
     }
     track_dirty_submodules(observation, collector);
+    doubt
+}
+
+/// Each work tree whose revision matters, with the attributes that evaluation has used of it.
+fn work_trees<'a>(
+    observation: &'a Observation,
+    collector: &Collector<'a, '_>,
+) -> Vec<(&'a Place, BTreeSet<&'a str>)> {
+    let mut used: BTreeMap<&StorePath, BTreeSet<&str>> = BTreeMap::new();
+    for report in &observation.revision {
+        match report {
+            Report::WorkTree { path } => _ = used.entry(path).or_default(),
+            Report::Revision { path, name } => _ = used.entry(path).or_default().insert(name),
+            _ => {}
+        }
+    }
+    let mut trees = vec![];
+    for (path, names) in used {
+        let places = collector.origins.of_store_path(path).iter();
+        trees.extend(places.map(|place| (place, names.clone())));
+    }
+    trees
+}
+
+/// A shallow clone has no `revCount`, and no report can show that code has asked for what is not there.
+fn may_ask_for_count(observation: &Observation, collector: &Collector) -> bool {
+    observation.reports.iter().any(|report| {
+        let Report::Import(access) = report else {
+            return false;
+        };
+        let local = collector.origins.of_path(&access.path).pop();
+        let mut file = local.map_or(PathBuf::from(&access.path), |place| place.path);
+        if file.is_dir() {
+            file.push("default.nix");
+        }
+        let code = files::read(&file, 16 << 20).unwrap_or_default();
+        memchr::memmem::find(&code, b"revCount").is_some()
+    })
+}
+
+/// Tracks every file in `tree`, the source under development included.
+fn track_tree(tree: &Place, collector: &mut Collector) {
+    let mut pending = VecDeque::from_iter(collector.follow(tree));
+    while let Some(folder) = pending.pop_front()
+        && !collector.is_full()
+    {
+        collector.add_listing(&folder, None);
+        for (name, kind) in collector.entries(&folder) {
+            if kind.is_dir() {
+                pending.push_back(folder.join(name));
+            } else {
+                collector.add(Input::Copied(folder.join(name)));
+            }
+        }
+    }
 }
 
 /// Some versions of Nix see a change in a submodule only once it is committed, there or above it.

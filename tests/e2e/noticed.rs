@@ -1,5 +1,7 @@
 //! Never stale: every kind of input, in an open shell and in a new one.
 
+mod surroundings;
+
 use crate::sandbox::{NIX, Project, Sandbox, eventually};
 
 #[test]

@@ -7,7 +7,7 @@ use crate::sandbox::{NIX, REPOSITORY, Sandbox};
 /// Evaluates `code` as a file of the project, with the wrapper's builtins. Returns its value and the reports.
 fn observe(user: &Sandbox, code: &str, decoys: Value) -> (Value, Vec<Value>) {
     let mut plan = json!({ "token": "TOKEN", "decoys": {
-        "project": user.dir, "projectNames": [], "files": false, "revision": false,
+        "project": user.dir, "projectNames": [], "files": false, "revision": false, "time": true, "version": false,
         "spared": [], "extensions": { "rs": null }, "manifests": {},
     }});
     for (name, value) in decoys.as_object().unwrap() {

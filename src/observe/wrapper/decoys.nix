@@ -1,8 +1,9 @@
-# Two things change all the time, and rarely matter to a shell: which source files there are, and the git
-# revision. No report can tell whether they do, since `?` and `attrNames` call no code of ours.
+# Some things change often or differ between machines, and rarely matter to a shell: which source files there
+# are, the git revision, and the version of Nix. No report can tell whether they do, since `?` and
+# `attrNames` call no code of ours.
 #
-# So the observed evaluation is shown decoys: a few more source files, and another revision. If it still
-# arrives at the real derivation, they do not matter. If not, nixkeep runs it again without them.
+# So the observed evaluation is shown decoys: a few more source files, another revision and another version.
+# If it still arrives at the real derivation, they do not matter. If not, nixkeep runs it again without them.
 {
   plan,
   memoize,
@@ -119,6 +120,9 @@ let
     dirtyRev = "${otherCommit}-dirty";
     dirtyShortRev = "dec0dec-dirty";
   };
+  hashAttributes = {
+    narHash = "sha256-3sDewN7A3sDewN7A3sDewN7A3sDewN7A3sDewN7A3sA=";
+  };
   timeAttributes = {
     lastModified = 981173106;
     lastModifiedDate = "20010203040506";
@@ -137,15 +141,25 @@ let
       asDirty = if fetcher == "fetchGit" then tree // zeros else removeAttrs tree (attrNames zeros);
       asClean = removeAttrs tree (attrNames dirtyAttributes) // cleanAttributes;
       isClean = tree.rev or noCommit != noCommit;
+      # A shallow clone has no count, where a full one of the same commit has.
+      count = if tree.revCount or 0 == 0 then { inherit (cleanAttributes) revCount; } else { };
+      # Only a source from git has the attribute `submodules`.
+      other =
+        if !tree ? submodules then
+          tree
+        else if isClean then
+          asDirty // dirtyAttributes // count
+        else
+          asClean;
     in
-    (if isClean then asDirty // dirtyAttributes else asClean) // (if decoys.time then timeAttributes else { });
+    other // hashAttributes // (if decoys.time then timeAttributes else { });
 
-  # A git work tree as `fetcher` returned it, with attributes that report their use.
+  # A work tree or a local folder as `fetcher` returned it, with attributes that report their use.
   watchRevision =
     fetcher: tree:
     let
       shown = if decoys.revision then otherRevision fetcher tree else tree;
-      revision = builtins.intersectAttrs (cleanAttributes // dirtyAttributes // timeAttributes) shown;
+      revision = builtins.intersectAttrs (cleanAttributes // dirtyAttributes // hashAttributes // timeAttributes) shown;
       reportUse =
         name:
         report {
@@ -158,7 +172,41 @@ let
       kind = "work-tree";
       path = text tree.outPath;
     } (shown // builtins.mapAttrs reportUse revision);
+
+  version =
+    real: decoy:
+    report {
+      kind = "version";
+      isDecoy = decoys.version;
+    } (if decoys.version then decoy else real);
+  langVersion = version builtins.langVersion (builtins.langVersion + 1);
+
+  # Libraries choose their ways by the version, so theirs differs only in its text. The project's own code gets
+  # one that also compares the other way round.
+  contraryVersion = "9.99.9-decoy";
+  isProject =
+    root: (!hasPrefix "${builtins.storeDir}/" root || builtins.pathExists "${root}/flake.nix") && isInProject root;
+  nixVersionIn =
+    root: version builtins.nixVersion (if isProject root then contraryVersion else "${builtins.nixVersion}.1");
+
+  # Every Nix that runs today's nixpkgs is at least this, so a check for it tells no two machines apart.
+  commonVersion = "2.18";
+  compareContrary =
+    other:
+    if builtins.compareVersions builtins.nixVersion other < 0 || builtins.compareVersions other commonVersion <= 0 then
+      1
+    else
+      -1;
+  compareVersions =
+    a: b:
+    if a == contraryVersion then
+      compareContrary b
+    else if b == contraryVersion then
+      -(compareContrary a)
+    else
+      builtins.compareVersions a b;
 in
 {
   inherit readDir watchRevision;
+  inherit compareVersions langVersion nixVersionIn;
 }

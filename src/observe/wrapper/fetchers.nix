@@ -67,17 +67,17 @@ let
           }
         else
           location;
-      # Only a source from git has the attribute `submodules`.
-      followsWorkTree = !attributes ? ref && tree ? submodules;
+      scheme = attributes.type or (builtins.head (builtins.split "[+:]" location));
+      isArchive = scheme == "file" || scheme == "tarball";
     in
     if isPinned || !isLocal then
       keepTree (builtins.seq (stored tree.outPath) tree)
-    else if followsWorkTree then
-      decoys.watchRevision fetcher (reportOrigin reference tree)
-    else if builtins.elem attributes.type or "file" [ "file" "tarball" ] then
+    else if isArchive then
       reportArchive location (reportOrigin reference tree)
+    else if attributes ? ref then
+      reportOrigin reference tree
     else
-      reportOrigin reference tree;
+      decoys.watchRevision fetcher (reportOrigin reference tree);
 
   fetchTarball =
     argument:

@@ -116,7 +116,7 @@ let
       # A registry may lead to a local flake too.
       isName = builtins.match "flake:.*|[^:/][^:]*" (text reference) != null;
       kept = if isLocal then fetched else fetchers.keepTree fetched;
-      watched = if (isLocal || isName) && fetched ? submodules then decoys.watchRevision "getFlake" kept else kept;
+      watched = if isLocal || isName && fetched ? submodules then decoys.watchRevision "getFlake" kept else kept;
       again =
         sourceInfo: flake:
         assemble {

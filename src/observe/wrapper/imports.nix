@@ -7,7 +7,7 @@
   text,
   buildsFor,
   reportPath,
-  scope,
+  scopeIn,
 }:
 let
   inherit (builtins) isPath stringLength substring;
@@ -42,7 +42,7 @@ let
 
       # Most imports stay inside the folder, and those need not look it up.
       isInside = path: isPath path && substring 0 prefixLength (toString path) == prefix;
-      ownScope = scope // {
+      ownScope = scopeIn root // {
         import = path: if isInside path then cached path else importFile path;
       };
     in

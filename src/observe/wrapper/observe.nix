@@ -116,7 +116,7 @@ let
   memoize = import ./memoize.nix;
   imports = import ./imports.nix {
     inherit memoize text buildsFor;
-    inherit reportPath scope;
+    inherit reportPath scopeIn;
   };
   decoys = import ./decoys.nix {
     inherit plan memoize text;
@@ -137,7 +137,8 @@ let
     fetchers.builtins
     // {
       inherit findFile getEnv;
-      inherit (decoys) readDir;
+      inherit (decoys) readDir compareVersions langVersion;
+      nixVersion = decoys.nixVersionIn "/";
       inherit (flakes) getFlake;
       builtins = builtins // replaced;
       import = imports.importFile;
@@ -174,6 +175,16 @@ let
       value = replaced.${name};
     }) (filter (name: name != "nixPath") (attrNames replaced))
   );
+
+  # For the files in the folder `root`.
+  scopeIn =
+    root:
+    scope
+    // {
+      builtins = scope.builtins // {
+        nixVersion = decoys.nixVersionIn root;
+      };
+    };
 
   # The last report: the derivation that the evaluation has arrived at.
   reportShell =
