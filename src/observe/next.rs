@@ -19,6 +19,8 @@ pub struct Decoys {
     pub revision: bool,
     /// Whether the other revision also has another time.
     pub time: bool,
+    /// Another version of Nix.
+    pub version: bool,
     /// The marks of the folders that get no decoy files.
     pub spared: BTreeSet<String>,
 }
@@ -29,6 +31,7 @@ impl Default for Decoys {
             files: true,
             revision: true,
             time: true,
+            version: true,
             spared: BTreeSet::new(),
         }
     }
@@ -66,6 +69,7 @@ pub enum End {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Difference {
     pub saw_decoy_files: bool,
+    pub saw_version: bool,
     pub revision_use: RevisionUse,
     pub has_real_failed: bool,
     /// Newer versions of Nix go on with the flake as it was before they wrote its first lock file.
@@ -131,14 +135,16 @@ fn sparing(marks: &BTreeSet<String>, setup: &Setup, runs: &[Past]) -> Setup {
     setup
 }
 
-fn richer_setups(setup: &Setup) -> [Setup; 2] {
+fn richer_setups(setup: &Setup) -> [Setup; 3] {
     let mut with_revision = setup.clone();
     with_revision.decoys.revision = true;
     with_revision.decoys.time = true;
     let mut with_files = setup.clone();
     with_files.decoys.files = true;
     with_files.decoys.spared.clear();
-    [with_revision, with_files]
+    let mut with_version = setup.clone();
+    with_version.decoys.version = true;
+    [with_revision, with_files, with_version]
 }
 
 /// What may remove the first difference, with the likeliest at the front.
@@ -162,7 +168,12 @@ fn plainer_setups(runs: &[Past]) -> Vec<Setup> {
     without_time.decoys.time &= difference.revision_use != RevisionUse::OnlyTime;
     let mut without_revision = base.clone();
     without_revision.decoys.revision &= difference.revision_use == RevisionUse::NoWorkTree;
-    let without_any = without_files(without_revision.clone());
+    let without_version = |mut setup: Setup| {
+        setup.decoys.version &= !difference.saw_version;
+        setup
+    };
+    let without_both = without_files(without_revision.clone());
+    let without_any = without_version(without_both.clone());
     let mut with_own_graph = without_any.clone();
     with_own_graph.asks_for_graph |= difference.is_flake;
 
@@ -174,8 +185,9 @@ fn plainer_setups(runs: &[Past]) -> Vec<Setup> {
     if difference.revision_use == RevisionUse::Used {
         setups.push(without_revision.clone());
     }
-    setups.extend([without_time.clone(), without_files(base)]);
+    setups.extend([without_time.clone(), without_files(base.clone())]);
     setups.extend([without_files(without_time), without_revision]);
+    setups.extend([without_both, without_version(base)]);
     setups.extend([without_any, with_own_graph]);
     setups
 }
@@ -186,6 +198,7 @@ mod tests {
 
     const SAW_BOTH: Difference = Difference {
         saw_decoy_files: true,
+        saw_version: false,
         revision_use: RevisionUse::Used,
         has_real_failed: false,
         has_real_written_first_lock: false,

@@ -273,6 +273,7 @@ impl<'a> Observer<'a> {
         End::Differed(Difference {
             saw_decoy_files: observation.has(|it| matches!(it, Report::Decoys { .. })),
             revision_use: observation.revision_use(),
+            saw_version: observation.has(|it| matches!(it, Report::Version { .. })),
             has_real_failed,
             has_real_written_first_lock: had_no_lock && has_written_lock,
             began_early,

@@ -88,6 +88,7 @@ impl Plan<'_> {
                 "files": self.setup.decoys.files,
                 "revision": self.setup.decoys.revision,
                 "time": self.setup.decoys.time,
+                "version": self.setup.decoys.version,
                 "spared": self.setup.decoys.spared,
                 "extensions": as_set([CODE, BESIDE_CODE].concat()),
                 "manifests": as_set(MANIFESTS.iter().copied()),

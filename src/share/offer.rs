@@ -90,6 +90,8 @@ impl Offer {
         }
         let mut inputs = manifest.inputs;
         inputs.retain(|input| keyed.declared.iter().all(|declared| declared != input));
+        // All of flake.lock is in the key anyway, and every reader of records knows a file.
+        inputs.take_whole_lock_file(&keyed.declared);
         let is_outside = |input: &&Input| !record::is_inside(input, &project.root);
         if let Some(input) = inputs.iter().find(is_outside) {
             bail!(

@@ -180,6 +180,27 @@ pub fn fact(event: &Event) -> Option<Fact> {
     }
 }
 
+/// What may be a path, among the quoted parts of an error.
+pub enum QuotedPath<'a> {
+    /// Absolute, or under a name such as `«url»`.
+    Printed(&'a str),
+    /// Nix names a file that git lacks by its path in the repository.
+    InRepository(&'a str),
+}
+
+/// The quoted parts of the first line of the innermost message in `error`.
+pub fn paths_in_error(error: &str) -> impl Iterator<Item = QuotedPath<'_>> {
+    let message = error.rsplit("error:").next().unwrap_or_default();
+    let line = message.trim_start().lines().next().unwrap_or_default();
+    let quoted = line.split(['\'', '"']).skip(1).step_by(2);
+    quoted.map(|text| {
+        if line.contains("repository") && !text.starts_with(['/', '«']) {
+            return QuotedPath::InRepository(text);
+        }
+        QuotedPath::Printed(text)
+    })
+}
+
 /// Lix announces each input that it fetches, even the project itself. `plain` has no colours.
 pub fn is_about_local_input(plain: &str) -> bool {
     let is_local = plain.contains(" input 'path:") || plain.contains(" input 'git+file:");
