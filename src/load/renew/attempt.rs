@@ -2,20 +2,19 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::{HashMap, HashSet};
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use super::both::{self, Early};
-use crate::inputs::{EntryFiles, Input, Inputs, Place, Reader, Snapshot};
+use super::prepare::{check_entry, with_copies_of_flag_files};
+use crate::inputs::{EntryFiles, Input, Inputs, Snapshot};
 use crate::load::freshness::Stale;
 use crate::load::options::{Caller, Interrupted};
 use crate::load::use_line::UseLine;
 use crate::nix::{Dialect, Ending, Environment, Evaluated, Evaluation, Nix, Progress, StorePath};
 use crate::observe::{Lessons, Manner, Observation, Observer};
-use crate::request::{Request, flag_files};
 use crate::track::{self, Tracked};
 use crate::util::debug::timed;
 use crate::util::{self, Time};
@@ -254,35 +253,6 @@ pub fn expected_inputs<'i>(
     expected
 }
 
-/// Says what Nix would say less clearly, or would hang on.
-fn check_entry(line: &UseLine, reader: &mut Reader) -> Result<()> {
-    let project = &line.project;
-    let Some(entry) = project.entry() else {
-        return Ok(());
-    };
-    let name = project.show(entry);
-    match fs::metadata(entry) {
-        Ok(meta) if meta.is_file() => {}
-        Ok(_) => bail!("{name} is not a regular file"),
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
-            let kind = line.request.kind();
-            let names = match project.key_files.get(1) {
-                Some(other) if kind == "nix" => format!("{name} or {}", project.show(other)),
-                _ => name,
-            };
-            bail!(
-                "there is no {names}: correct the `use {kind}` line, or run `nixkeep init --{kind}` to write one"
-            )
-        }
-        Err(error) => bail!("cannot read {name}: {error}"),
-    }
-    let repo = project.flake.as_ref().and_then(|flake| flake.repo());
-    if !reader.is_visible(&Place::new(entry, repo)) {
-        bail!("git does not track {name}, so Nix cannot see it: run `git add {name}`");
-    }
-    Ok(())
-}
-
 fn last_lessons(stale: &Stale) -> Lessons {
     let last = stale.last.as_ref();
     last.map(|it| it.manifest.lessons.clone())
@@ -298,19 +268,6 @@ fn needless_shell(stale: &Stale) -> Option<StorePath> {
         }
         _ => None,
     }
-}
-
-/// The request, with flags that name copies of the files as they were read.
-fn with_copies_of_flag_files(line: &UseLine, scratch: &Path) -> Result<Request> {
-    let mut request = line.request.clone();
-    for file in &line.project.flag_files {
-        let copy = scratch.join(file.copy_name());
-        fs::write(&copy, &file.content)?;
-        if let Some(flag) = request.flags.get_mut(file.position) {
-            *flag = flag_files::renamed(flag, &copy);
-        }
-    }
-    Ok(request)
 }
 
 /// The shell that Nix made. `None` if it failed, which the user has then been told.

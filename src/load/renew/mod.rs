@@ -5,6 +5,7 @@ mod attempt;
 mod both;
 mod download;
 mod evaluate;
+mod prepare;
 mod prune;
 mod store;
 mod streak;
