@@ -69,7 +69,9 @@ pub fn refuse_foreign_home(path: &Path) -> Result<()> {
 
 /// Stands in for a home that cannot be written. Not under TMPDIR, which differs between shells.
 fn spare_root() -> PathBuf {
-    format!("/tmp/nixkeep-{}", own_id()).into()
+    // The tests set this, to stay out of the real one.
+    let parent = path_variable("_NIXKEEP_SPARE_PARENT").unwrap_or("/tmp".into());
+    parent.join(format!("nixkeep-{}", own_id()))
 }
 
 fn private_spare_root() -> Option<PathBuf> {

@@ -111,22 +111,14 @@ fn two_users_of_a_layout_with_no_birth_times_do_not_evict_each_other() {
     assert_eq!(project.evaluations(), 2);
 }
 
-/// Gives a mount namespace its own spare state folder: a /tmp that has only what the test needs of the real one.
-const PRIVATE_TMP: &str = r#"own=$(mktemp -d)
-    for path in "$ROOT" "$(readlink -f "$ROOT/bin/nixkeep")" ${PATH//:/ }; do
-        top=${path#/tmp/}; top=${top%%/*}
-        [[ $path != /tmp/* || ! -d /tmp/$top || -d $own/$top ]] || { mkdir "$own/$top"; mount --bind "/tmp/$top" "$own/$top"; }
-    done
-    mount --rbind "$own" /tmp"#;
-
 #[test]
 fn the_reload_command_works_with_a_noexec_home() {
     let project = Project::nix();
     project.shell("");
     let noexec =
         |dir: &str| format!("mount --bind {dir} {dir}; mount -o remount,bind,noexec {dir}");
-    let home = format!("{PRIVATE_TMP}; {}", noexec("$HOME"));
-    let spare = "/tmp/nixkeep-$(id -u)";
+    let home = noexec("$HOME");
+    let spare = "$TMPDIR/nixkeep-$(id -u)";
     let both = format!("{home}; mkdir -pm 700 {spare}; {}", noexec(spare));
     for mounts in [home, both] {
         project.exec("true").ok();

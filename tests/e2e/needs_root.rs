@@ -136,14 +136,10 @@ fn root_with_the_users_home_creates_nothing_there() {
     machine.user.sh("direnv allow ~/inside").ok();
     machine.root.sh("chown -R 0:0 .").ok();
 
-    // Root's state goes to /tmp, of which this test gets its own.
-    let private_tmp = "mkdir \"$ROOT/own-tmp\"; mkdir -p \"$ROOT/own-tmp$ROOT\"; [[ $ROOT != /tmp/* ]] ||
-        { mkdir -p \"$ROOT/own-tmp${ROOT#/tmp}\"; mount --bind \"$ROOT\" \"$ROOT/own-tmp${ROOT#/tmp}\"; };
-        mount --rbind \"$ROOT/own-tmp\" /tmp";
     let story =
         "for dir in . . ~/inside ~/inside; do direnv exec $dir printenv V; done; ! nixkeep install";
     assert_eq!(
-        machine.root.with_mount(private_tmp, story).ok(),
+        machine.root.sh(&format!("set -e; {story}")).ok(),
         "1\n1\n1\n1"
     );
     assert_eq!(machine.root.evaluations(), 2);
