@@ -133,6 +133,10 @@ _nixkeep_enter
 _nixkeep_status=$?
 ((_nixkeep_status == 0)) || builtin exit "$_nixkeep_status"
 [[ $PWD == "$_nixkeep_folder" ]] || builtin cd -- "$_nixkeep_folder" || builtin exit
+if [[ $1 != */* ]] && ! builtin type -P -- "$1" >/dev/null; then
+  builtin echo "nixkeep: there is no program '$1' in the shell" >&2
+  builtin exit 127
+fi
 builtin exec -- "$@""#
     )
 }

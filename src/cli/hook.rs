@@ -23,6 +23,10 @@ fn answer(args: &[OsString]) -> Result<ExitCode> {
     let (verb, args) = args.split_first().map_or(("", args), |(verb, args)| {
         (verb.to_str().unwrap_or_default(), args)
     });
+    // `nixkeep develop` and the script of `print-dev-env` make these calls too.
+    if matches!(verb, "function" | "changes") && util::variable("DIRENV_IN_ENVRC").is_none() {
+        log::speak_without_direnv();
+    }
     let script = match verb {
         "use" => load::load(args)?,
         "function" => load::function(args)?,

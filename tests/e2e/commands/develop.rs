@@ -140,7 +140,9 @@ fn a_script_never_gets_an_old_shell() {
             "nixkeep develop -c echo ran",
             r#"eval "$(nixkeep print-dev-env)" && echo ran"#,
         ] {
-            assert_eq!(user.sh(code).fails_with(message).stdout, "");
+            let run = user.sh(code).fails_with(message);
+            assert_eq!(run.stdout, "");
+            assert!(!run.stderr.contains("direnv"), "{run:?}");
         }
     }
 
