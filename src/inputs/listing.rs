@@ -24,7 +24,7 @@ pub enum Names {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Filtered {
     pub filter: Filter,
-    /// These and the next two are as they were at the evaluation.
+    /// These and the next two are as they were at the evaluation, in order of name.
     pub subfolders: Vec<String>,
     /// The extensions of the source files that `filter` hides. It counts when the last file of one goes,
     /// since a decoy cannot show what that would do.
@@ -105,6 +105,7 @@ impl Filtered {
                 manifests.push(name.to_string_lossy().into());
             }
         }
+        subfolders.sort_unstable();
         let mut kinds = vec![];
         if filter == Filter::NotSource {
             kinds.extend(source_kinds(entries));
@@ -119,9 +120,11 @@ impl Filtered {
     }
 
     pub fn had_subfolder(&self, name: &OsStr) -> bool {
-        self.subfolders
-            .iter()
-            .any(|it| *it == name.to_string_lossy())
+        let name = name.to_string_lossy();
+        let found = self
+            .subfolders
+            .binary_search_by(|it| it.as_str().cmp(&name));
+        found.is_ok()
     }
 
     /// What was there at the evaluation and is gone now, of that which leaves no other trace in the answer.
@@ -183,18 +186,20 @@ impl Reader<'_> {
         if !is_foreign {
             return *filter == Filter::Any || self.holds_any(folder, filter);
         }
-        let is_broad = matches!(filter, Filter::Any | Filter::NotSource);
         if is_special_and_own(parent, name) {
             // A shell may ask for such a folder by name, which no decoy has.
-            return is_broad || self.holds_any(folder, filter);
+            return matches!(filter, Filter::Any | Filter::NotSource)
+                || self.holds_any(folder, filter);
         }
-        // Without git, only its content tells a hidden folder of settings from an editor's.
-        let filter = if is_broad {
-            &Filter::NixAndManifests
-        } else {
-            filter
-        };
-        !file_names::is_working_folder(&folder.path) && self.holds_any(folder, filter)
+        if file_names::is_working_folder(&folder.path) {
+            return false;
+        }
+        match filter {
+            Filter::Any => true,
+            // Without git, only its content tells a hidden folder of the project's from an editor's.
+            Filter::NotSource => self.holds_any(folder, &Filter::NixAndManifests),
+            _ => self.holds_any(folder, filter),
+        }
     }
 
     /// Whether a new folder holds a file that passes `filter`, at any depth.

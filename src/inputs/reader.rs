@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use super::answer::{self, Answer, Answered, Fingerprint, Stat};
 use super::input::{Input, Place};
-use super::listing::Names;
+use super::listing::{Filter, Names};
 use super::search;
 use crate::git::{self, Checkout};
 use crate::nix::Nix;
@@ -115,6 +115,11 @@ impl<'a> Reader<'a> {
         path.starts_with(self.cache)
     }
 
+    /// Whether `folder` is where direnv keeps a project's files.
+    pub fn is_layout(&self, folder: &Path) -> bool {
+        folder.ends_with(".direnv") || Some(folder) == self.cache.parent()
+    }
+
     pub fn settings(&self) -> &Settings {
         self.settings.get_or_init(Settings::read)
     }
@@ -158,8 +163,7 @@ impl<'a> Reader<'a> {
         for entry in fs::read_dir(&folder.path).into_iter().flatten().flatten() {
             let name = entry.file_name();
             let place = folder.join(&name);
-            let is_layout = Some(place.path.as_path()) == self.cache.parent();
-            if is_layout || name == ".git" || name == ".direnv" || self.is_own(&place.path) {
+            if name == ".git" || self.is_layout(&place.path) || self.is_own(&place.path) {
                 continue;
             }
             if let Ok(kind) = entry.file_type()
@@ -219,7 +223,11 @@ impl<'a> Reader<'a> {
     fn still_holds(&mut self, input: &Input, earlier: &Answer, index: Index) -> bool {
         match input {
             // A file in a new subfolder leaves no trace in the folder itself.
-            Input::Listing(place, Names::Filtered(_)) if place.repo.is_none() => false,
+            Input::Listing(place, Names::Filtered(it))
+                if place.repo.is_none() && it.filter != Filter::Any =>
+            {
+                false
+            }
             _ if index == Index::Unchanged => true,
             Input::Listing(..) => false,
             _ => {

@@ -119,6 +119,14 @@ impl<'a, 'r> Collector<'a, 'r> {
         Some(target)
     }
 
+    /// Whether `folder` is in the layout, which loads write to. A layout that holds the project is none.
+    pub fn is_in_layout(&self, folder: &Path) -> bool {
+        let mut folders = folder
+            .ancestors()
+            .take_while(|it| !self.project.dir.starts_with(it));
+        folders.any(|it| self.reader.is_layout(it))
+    }
+
     /// False if git hides `place` from evaluation.
     pub fn is_visible(&mut self, place: &Place) -> bool {
         self.reader.is_visible(place)

@@ -60,7 +60,9 @@ impl<'a> Listings<'a> {
     /// Tracks the listing of `place`, which evaluation knows as `reported`.
     pub fn track(&mut self, reported: &str, place: &Place, collector: &mut Collector) {
         let is_part_of_walk = self.is_part_of_walk(&place.path);
-        if is_part_of_walk && self.is_in_working_folder(place) {
+        if is_part_of_walk
+            && (self.is_in_working_folder(place) || collector.is_in_layout(&place.path))
+        {
             return;
         }
         let Some(folder) = collector.follow(place) else {

@@ -9,6 +9,8 @@ use crate::observe::{Observation, Report};
 use crate::util::files;
 
 const SOURCE_ATTRIBUTES: [&str; 2] = ["src", "srcs"];
+/// Fewer letters of a hash could be in any text by chance.
+const HASH_START_LENGTH: usize = 7;
 /// These end a path in a script.
 const PATH_ENDINGS: &str = "\"'`:;,$\\(){}[]<>|&*?";
 
@@ -57,6 +59,8 @@ struct Search<'a> {
     written: HashSet<&'a StorePath>,
     /// The store paths that evaluation has read from, and that no build has made.
     read: HashSet<StorePath>,
+    /// The copy that Nix has made of the project's own flake.
+    own_source: Option<&'a StorePath>,
     found: Mentions,
 }
 
@@ -81,6 +85,7 @@ impl Mentions {
             origins,
             written: written.collect(),
             read: read.collect(),
+            own_source: origins.own_source(observation),
             found: Self::default(),
         };
         for derivation in &observation.closure {
@@ -94,12 +99,30 @@ impl Mentions {
             search.in_derivation(derivation, User::ReadBuild(name_of(derivation)));
         }
         let mut found = search.found;
+        // The real evaluation has made a shell whose text is unknown.
+        if observation.closure.is_empty() && observation.error.is_empty() {
+            found
+                .named
+                .extend(search.own_source.filter(|it| it.exists()).cloned());
+        }
         if !found.unexplained.is_empty() {
             let context = context_of_read_files(observation);
             found.unexplained.retain(|path| !context.contains(path));
         }
         found
     }
+}
+
+/// Whether `text` has the start of the hash of `source` outside any store path, as `baseNameOf self` gives it.
+fn has_bare_hash(text: &str, source: &StorePath) -> bool {
+    let start = source
+        .base_name()
+        .get(..HASH_START_LENGTH)
+        .unwrap_or_default();
+    let times = text.matches(start).count();
+    let in_paths =
+        || StorePath::find_all(text).map(|(path, _)| path.as_str().matches(start).count());
+    times > 0 && times > in_paths().sum()
 }
 
 fn text_of(file: &Path) -> String {
@@ -167,6 +190,9 @@ impl Search<'_> {
     }
 
     fn in_text(&mut self, text: &str, user: User, named: &mut HashSet<StorePath>) {
+        if let Some(source) = self.own_source.filter(|it| has_bare_hash(text, it)) {
+            self.note(source.clone(), "", user);
+        }
         for (path, rest) in StorePath::find_all(text) {
             if !self.is_from_evaluation(&path) {
                 continue;

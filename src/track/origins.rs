@@ -247,6 +247,14 @@ impl Origins {
         self.is_fetched(path) || self.made.contains(path)
     }
 
+    /// The source of the request's own local flake.
+    pub fn own_source<'a>(&self, observation: &'a Observation) -> Option<&'a StorePath> {
+        observation.reports.iter().find_map(|report| match report {
+            Report::Node { path, .. } if self.is_own_flake(path) => Some(path),
+            _ => None,
+        })
+    }
+
     /// Whether `path` is the source of the request's own local flake.
     pub fn is_own_flake(&self, path: &StorePath) -> bool {
         let originals = self.of_store_path(path);

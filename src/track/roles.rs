@@ -57,7 +57,7 @@ impl<'a> Survey<'a> {
             match input {
                 Input::Listing(_, Names::Filtered(filtered)) => {
                     let mut names = filtered.manifests.iter();
-                    if names.any(|name| file_names::is_manifest(name.as_ref())) {
+                    if names.any(|name| file_names::marks_package(name.as_ref())) {
                         survey.note_package(path);
                     }
                 }
@@ -77,10 +77,10 @@ impl<'a> Survey<'a> {
 
     fn note_taken(&mut self, file: &Path) {
         let name = file.file_name().unwrap_or_default();
-        if file_names::is_manifest(name) {
-            return self.note_package(file.parent().unwrap_or(file).into());
+        if file_names::marks_package(name) && file.exists() {
+            self.note_package(file.parent().unwrap_or(file).into());
         }
-        if file_names::is_source(name) {
+        if file_names::is_source(name) || file_names::is_manifest(name) {
             return;
         }
         // The top of the project has the entry file, whatever a walk finds there.

@@ -317,8 +317,9 @@ fn a_walk_that_takes_one_kind_of_source_takes_it_from_any_folder() {
         if type == "directory" then find (dir + "/${name}")
         else if match ".*[.]sh" name != null then readFile (dir + "/${name}") else "") (readDir dir))); in find"#;
     Project::both(|project| {
-        project.edit("mkdir -p scripts/{ci,db}; printf a >scripts/db/a.sh; echo | tee scripts/{README.md,ci/x.py}");
-        let terminal = &mut with_library(&project, library, "V = LIB ./scripts;").terminal();
+        let attrs = "V = builtins.seq (builtins.readDir ./.) (LIB ./scripts);";
+        project.edit("mkdir -p scripts/{ci,db}; echo >README.md; printf a >scripts/db/a.sh; echo | tee scripts/{README.md,ci/x.py}");
+        let terminal = &mut with_library(&project, library, attrs).terminal();
         terminal.prompt().miss().has("V", "a");
         project.ignores(terminal, "echo >scripts/ci/y.py");
         project.notices(

@@ -248,7 +248,8 @@ fn status_names_what_else_in_the_shell_has_an_older_copy() {
     let project = Project::flake();
     project.write("x.sh", "1");
     project.shell(
-        r#"PYTHONPATH = ./.; shellHook = "root=${self}; . $root/x.sh 2>&-; :"; src = self;"#,
+        r#"PYTHONPATH = ./.; shellHook = "root=${self}; . $root/x.sh 2>&-; :"; src = self;
+        ID = builtins.substring 0 8 (baseNameOf (toString ./.)); other = "${./.}/flake.nix";"#,
     );
     project.edit(&format!("{NIX} flake lock")).load().miss();
     assert!(!project.sh("nixkeep status").ok().contains("older copy"));
@@ -257,6 +258,9 @@ fn status_names_what_else_in_the_shell_has_an_older_copy() {
     let older = status["requests"][0]["older_tools"].as_array().unwrap();
     let mut names = Vec::from_iter(older.iter().map(|it| it["tool"].as_str().unwrap()));
     names.sort_unstable();
-    assert_eq!(names, ["the shell's PYTHONPATH", "the shell's shellHook"]);
+    assert_eq!(
+        names,
+        ["ID", "PYTHONPATH", "shellHook"].map(|it| format!("the shell's {it}"))
+    );
     assert!(project.sh("nixkeep status").ok().contains("older copy"));
 }
