@@ -107,7 +107,7 @@ pub fn compare(fixture: &Fixture, nixkeep: &Contender) {
         );
         let [without, with] = both(7, |is_activated| {
             let (time, said) = timed(|| shell.run(&project, is_activated, &lines));
-            assert_eq!(said == "arrived", is_activated);
+            assert_eq!(said.contains("arrived"), is_activated, "{}", shell.name);
             time
         });
         let added = (with - without) / PROMPTS as f64;

@@ -2,18 +2,19 @@
 //! those undo what the last project brought, and eval what `enter` prints.
 
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use anyhow::Result;
 
 use super::code::Code;
 use super::shell::Shell;
-use super::state::State;
+use super::state::{self, State};
 use super::{commands, completions, project};
 use crate::direnv::LoadedProject;
 use crate::personal::definitions::Definitions;
 use crate::personal::offer::{self, Aliases, Offer};
 use crate::personal::packed::Text;
-use crate::util::process;
+use crate::util::{Digest, process};
 
 const TOO_OLD: &str = "if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then
   echo \"nixkeep: activate needs bash 4.4 or newer, and this is $BASH_VERSION\" >&2
@@ -68,6 +69,9 @@ pub fn activate(shell: Shell) -> Result<String> {
 /// Code that gives a shell all that its variables stand for.
 pub fn enter(shell: Shell) -> Result<String> {
     let mut code = Code::new(shell);
+    let project = LoadedProject::current();
+    // The shell leaves all as it is if the code is what it got last time.
+    code.code(&format!("# {}\n", fingerprint(project.as_ref())));
     // A child shell lacks the aliases of `module load`, and the last project may have hidden some.
     code.change_aliases(&Aliases::new(), &State::current()?.aliases());
     let definitions = Definitions::current()?;
@@ -77,7 +81,7 @@ pub fn enter(shell: Shell) -> Result<String> {
         }
     }
     // direnv's own note says what an allowed `.envrc` has loaded.
-    if let Some(project) = LoadedProject::current() {
+    if let Some(project) = project {
         let encoded = project.value(offer::VARIABLE).unwrap_or_default();
         commands::write(
             &mut code,
@@ -87,4 +91,15 @@ pub fn enter(shell: Shell) -> Result<String> {
         completions::write(&mut code, &project);
     }
     Ok(code.finish())
+}
+
+/// Changes with all that a fetched value may depend on, and at `direnv reload`, which touches the `.envrc`.
+/// A reload that a watched file has caused for nothing must not ask for a password again.
+fn fingerprint(project: Option<&LoadedProject>) -> String {
+    let mut variables = project.map(|it| it.inside.clone()).unwrap_or_default();
+    variables.remove(project::WATCHES_VARIABLE);
+    let envrc = variables.get("DIRENV_FILE").map(Path::new);
+    let touched = envrc.and_then(|file| file.metadata().ok()?.modified().ok());
+    let loaded = std::env::var_os(state::VARIABLE);
+    Digest::of([format!("{variables:?} {touched:?} {loaded:?}")]).short()
 }

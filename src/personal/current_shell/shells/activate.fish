@@ -10,10 +10,14 @@ function _nixkeep_after_direnv --on-event fish_prompt
     set -q NIXKEEP_DEFINITIONS; and set loaded "$loaded."
     test "$loaded" = "$_nixkeep_seen"; and return
     set -g _nixkeep_seen $loaded
-    printf '%s\n' $_nixkeep_undo | source
+    set -l code
+    test -z "$loaded"; or set code (_nixkeep_binary hook personal enter fish)
+    test "$code" = "$_nixkeep_applied"; and return
+    set -g _nixkeep_applied $code
+    string join -- \n $_nixkeep_undo | source
     set -g _nixkeep_undo
     set -g _nixkeep_lazy
-    test -z "$loaded"; or _nixkeep_binary hook personal enter fish | source
+    string join -- \n $code | source
 end
 
 function _nixkeep_claim
@@ -90,7 +94,7 @@ end
 
 function _nixkeep_take_back_values --on-event fish_postexec
     set -q _nixkeep_lent[1]; or return 0
-    printf '%s\n' $_nixkeep_lent | source
+    string join -- \n $_nixkeep_lent | source
     set -g _nixkeep_lent
 end
 
@@ -106,3 +110,4 @@ function _nixkeep_forget_folders
 end
 
 set -g _nixkeep_seen never
+set -g _nixkeep_applied never

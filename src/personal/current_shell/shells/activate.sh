@@ -25,24 +25,33 @@ _nixkeep_run() {
 
 _nixkeep_before_direnv() {
   local _nixkeep_status=$?
-  _nixkeep_take_back_values
-  _nixkeep_take_back_helpers
+  if [[ -n ${_nixkeep_lent[*]+set} ]]; then _nixkeep_take_back_values; fi
+  if [[ -n $_nixkeep_helpers_undo ]]; then _nixkeep_take_back_helpers; fi
   return "$_nixkeep_status"
 }
 
+# DIRENV_DIFF is long, and ends in a checksum.
 _nixkeep_after_direnv() {
-  local - _nixkeep_status=$? _nixkeep_code=''
+  set -- $? "${DIRENV_DIFF:+${DIRENV_DIFF: -32}}${NIXKEEP_LOADED-}${NIXKEEP_DEFINITIONS:+.}"
+  if [ "$2" != "$_nixkeep_seen" ]; then _nixkeep_enter "$2"; fi
+  return "$1"
+}
+
+# Usage: _nixkeep_enter LOADED
+#
+# LOADED tells what the shell's variables hold now from what they held before. It is empty for nothing.
+_nixkeep_enter() {
+  local -
   set +a
-  local _nixkeep_loaded=${DIRENV_DIFF-}${NIXKEEP_LOADED-}${NIXKEEP_DEFINITIONS:+.}
-  if [ "$_nixkeep_loaded" != "$_nixkeep_seen" ]; then
-    if [[ -n $_nixkeep_loaded ]]; then _nixkeep_code=$(_nixkeep_binary hook personal enter bash) || :; fi
-    _nixkeep_seen=$_nixkeep_loaded
-    _nixkeep_run "$_nixkeep_undo"
-    _nixkeep_undo='' _nixkeep_has_lazy='' _nixkeep_lazy=() _nixkeep_fetched=()
-    _nixkeep_run "$_nixkeep_code"
-    if [[ -n $_nixkeep_has_lazy ]]; then _nixkeep_watch_lines; fi
-  fi
-  return "$_nixkeep_status"
+  local _nixkeep_code=''
+  if [[ -n $1 ]]; then _nixkeep_code=$(_nixkeep_binary hook personal enter bash) || :; fi
+  _nixkeep_seen=$1
+  if [ "$_nixkeep_code" = "$_nixkeep_applied" ]; then return; fi
+  _nixkeep_applied=$_nixkeep_code
+  _nixkeep_run "$_nixkeep_undo"
+  _nixkeep_undo='' _nixkeep_has_lazy='' _nixkeep_lazy=() _nixkeep_fetched=()
+  _nixkeep_run "$_nixkeep_code"
+  if [[ -n $_nixkeep_has_lazy ]]; then _nixkeep_watch_lines; fi
 }
 
 # Usage: _nixkeep_claim SLOT KIND NAME
@@ -90,7 +99,7 @@ _nixkeep_lend_helpers() {
 }
 
 _nixkeep_take_back_helpers() {
-  if [[ -n $_nixkeep_helpers_undo ]]; then _nixkeep_run "$_nixkeep_helpers_undo"; fi
+  _nixkeep_run "$_nixkeep_helpers_undo"
   _nixkeep_helpers_undo=
 }
 
@@ -156,7 +165,7 @@ _nixkeep_lazy_variable() {
 _nixkeep_watch_lines() {
   local trap
   # Called from a function that is not ours, this cannot see the user's trap, and would lose it.
-  if ((${#FUNCNAME[@]} == 2)) && trap=$(trap -p DEBUG) && [[ $trap != *_nixkeep_on_command* ]]; then
+  if ((${#FUNCNAME[@]} == 3)) && trap=$(trap -p DEBUG) && [[ $trap != *_nixkeep_on_command* ]]; then
     eval "set -- $trap"
     # With "$_" as its last word, each command leaves $_ as it was.
     trap -- '_nixkeep_on_command "$_" && : "$_"; '"${3:-: \"\$_\"}" DEBUG
@@ -168,12 +177,12 @@ _nixkeep_watch_lines() {
   fi
 }
 # Only a traced function sees the DEBUG trap.
-declare -ft _nixkeep_after_direnv _nixkeep_watch_lines
+declare -ft _nixkeep_after_direnv _nixkeep_enter _nixkeep_watch_lines
 
 _nixkeep_on_command() {
-  local _nixkeep_status=$?
-  if [[ -n $_nixkeep_has_lazy ]] && ((${#FUNCNAME[@]} == 1)); then _nixkeep_lend_values "$BASH_COMMAND"; fi
-  return "$_nixkeep_status"
+  set -- $?
+  if [[ -z ${FUNCNAME[1]-} && $BASH_COMMAND == *\$* ]]; then _nixkeep_lend_values "$BASH_COMMAND"; fi
+  return "$1"
 }
 
 _nixkeep_history_entry() { HISTTIMEFORMAT='' builtin history 1; }
@@ -185,7 +194,7 @@ _nixkeep_peek() {
   # The entry is an old one if this line is a repeat, or is not in the history.
   if [[ $entry == "$_nixkeep_old_entry" && $entry != *[\(\;]* ]]; then return; fi
   for name in "${!_nixkeep_lazy[@]}"; do
-    if _nixkeep_names "$entry" "$name"; then kill -URG $$; fi
+    if _nixkeep_names "$entry" "$name"; then builtin kill -URG $$; fi
   done
 }
 
@@ -242,7 +251,8 @@ _nixkeep_add_prompt_hooks() {
 }
 
 # The line may be read again, in a shell that has things to undo.
-declare -g _nixkeep_seen=never _nixkeep_undo=${_nixkeep_undo-} _nixkeep_helpers_undo='' _nixkeep_has_lazy=''
+declare -g _nixkeep_seen=never _nixkeep_applied=never
+declare -g _nixkeep_undo=${_nixkeep_undo-} _nixkeep_helpers_undo='' _nixkeep_has_lazy=''
 declare -gA _nixkeep_lazy _nixkeep_fetched _nixkeep_lent _nixkeep_completion_files
 export -n "${!_nixkeep_@}"
 _nixkeep_add_prompt_hooks

@@ -8,16 +8,21 @@ _nixkeep_binary() {
 # direnv also runs at each cd, which may be in the middle of a line.
 _nixkeep_after_direnv() {
   emulate -L zsh
-  unsetopt aliases all_export
-  local _nixkeep_loaded=$DIRENV_DIFF$NIXKEEP_LOADED${NIXKEEP_DEFINITIONS:+.} _nixkeep_code=
-  if [[ $_nixkeep_loaded != "$_nixkeep_seen" ]]; then
-    if [[ -n $_nixkeep_loaded ]]; then _nixkeep_code=$(_nixkeep_binary hook personal enter zsh); fi
-    _nixkeep_seen=$_nixkeep_loaded
-    eval $_nixkeep_undo
-    _nixkeep_undo= _nixkeep_lazy=() _nixkeep_fetched=()
-    eval $_nixkeep_code
-  fi
+  local _nixkeep_loaded=${DIRENV_DIFF[-32,-1]}$NIXKEEP_LOADED${NIXKEEP_DEFINITIONS:+.}
+  if [[ $_nixkeep_loaded != "$_nixkeep_seen" ]]; then _nixkeep_enter "$_nixkeep_loaded"; fi
   _nixkeep_lend_values
+}
+
+_nixkeep_enter() {
+  unsetopt aliases all_export
+  local _nixkeep_code=
+  if [[ -n $1 ]]; then _nixkeep_code=$(_nixkeep_binary hook personal enter zsh); fi
+  _nixkeep_seen=$1
+  [[ $_nixkeep_code != "$_nixkeep_applied" ]] || return 0
+  _nixkeep_applied=$_nixkeep_code
+  eval $_nixkeep_undo
+  _nixkeep_undo= _nixkeep_lazy=() _nixkeep_fetched=()
+  eval $_nixkeep_code
 }
 
 _nixkeep_claim() {
@@ -69,6 +74,7 @@ _nixkeep_after_line() {
 }
 
 _nixkeep_lend_values() {
+  [[ $_nixkeep_line == *\$* ]] || return 0
   emulate -L zsh -o extended_glob
   unsetopt all_export xtrace
   local _nixkeep_name _nixkeep_value
@@ -100,7 +106,7 @@ _nixkeep_take_back_values() {
 
 () {
   emulate -L zsh
-  typeset -g +x _nixkeep_seen=never _nixkeep_undo=$_nixkeep_undo _nixkeep_line=
+  typeset -g +x _nixkeep_seen=never _nixkeep_applied=never _nixkeep_undo=$_nixkeep_undo _nixkeep_line=
   typeset -gA _nixkeep_lazy _nixkeep_fetched _nixkeep_lent
   typeset -ga precmd_functions chpwd_functions preexec_functions
   precmd_functions=(_nixkeep_after_line ${precmd_functions:#_nixkeep_*} _nixkeep_after_direnv)

@@ -13,7 +13,7 @@ end
 function _nixkeep_restore -a slot kind name
     set -q $slot; or return 0
     _nixkeep_remove $kind $name
-    printf '%s\n' $$slot | source
+    string join -- \n $$slot | source
     set -e -g $slot
 end
 

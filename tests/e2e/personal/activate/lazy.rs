@@ -102,3 +102,22 @@ fn bash_sees_a_line_that_stays_out_of_the_history_and_keeps_the_users_trap() {
     window.prints("unset last; echo $last", "echo $last");
     window.prints("true word; echo $_; false; echo $?", "word\n1");
 }
+
+#[test]
+fn a_value_outlasts_a_reload_for_nothing_but_not_one_that_the_user_asks_for() {
+    in_every_shell(|shell| {
+        let user = Sandbox::new();
+        user.write("secret", "old")
+            .envrc("watch_file watched\nlazy_var TOKEN 'cat secret'");
+        user.age(".envrc");
+        let window = Window::activated(&user, shell, "");
+        window.go("cd project").prints("echo $TOKEN", "old");
+        assert!(
+            window
+                .run("echo new >secret; touch watched")
+                .contains("loading")
+        );
+        window.prints("echo $TOKEN", "old");
+        window.go("direnv reload").prints("echo $TOKEN", "new");
+    });
+}
