@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Context, Result};
 
-use super::packed::Text;
+use super::bytes::Text;
 use super::scope::{Kind, Scope};
 use crate::shell::{self, Script, State};
 

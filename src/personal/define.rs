@@ -4,9 +4,9 @@ use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::bytes::Text;
 use super::call::Call;
 use super::definitions::{Definitions, LazyVar};
-use super::packed::Text;
 use super::{trigger, wrappers};
 use crate::shell::{self, Script};
 

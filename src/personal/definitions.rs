@@ -7,12 +7,13 @@ use std::ffi::OsStr;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::packed::{self, Text};
+use super::bytes::Text;
 use super::scope::{Kind, Scope, too_large};
 use super::trigger;
+use crate::direnv::packing::Format;
 
 pub const VARIABLE: &str = "NIXKEEP_DEFINITIONS";
-const VERSION: u32 = 1;
+const FORMAT: Format = Format::Version(1);
 /// The kernel refuses a variable of 128 KB. direnv's DIRENV_DIFF holds this one and all the others.
 pub const MAX_ENCODED_BYTES: usize = 48 * 1024;
 
@@ -51,13 +52,13 @@ impl Definitions {
         if encoded.is_empty() {
             return Ok(Self::default());
         }
-        packed::unpack(VERSION, encoded).with_context(|| {
+        FORMAT.unpack(encoded).with_context(|| {
             format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
         })
     }
 
     pub fn encode(&self) -> Result<String> {
-        let encoded = packed::pack(VERSION, self)?;
+        let encoded = FORMAT.pack(self);
         ensure!(
             encoded.len() <= MAX_ENCODED_BYTES,
             "{}",

@@ -7,9 +7,9 @@ use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
 
+use super::bytes::Text;
 use super::definitions::{Definitions, LazyVar, VARIABLE};
 use super::offer::{self, Offer};
-use super::packed::Text;
 use super::scope::{Kind, Scope};
 use super::{trigger, wrappers};
 use crate::direnv::log;

@@ -3,6 +3,7 @@
 
 mod autoload;
 mod bucket;
+mod bytes;
 mod call;
 pub mod current_shell;
 mod define;
@@ -14,7 +15,6 @@ mod layout;
 mod modules;
 mod name;
 mod offer;
-mod packed;
 mod scope;
 pub mod subshell;
 pub mod sync;

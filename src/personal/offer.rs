@@ -7,18 +7,19 @@ use std::ffi::OsStr;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use super::bytes::Text;
 use super::call::Call;
 use super::definitions::MAX_ENCODED_BYTES;
-use super::packed::{self, Text};
 use super::scope::{Kind, Scope};
 use crate::direnv::log;
+use crate::direnv::packing::Format;
 use crate::shell::Script;
 use crate::util;
 
 /// `nixkeep activate` exports this. Without it, a load offers nothing.
 pub const WANTED: &str = "_NIXKEEP_ACTIVATE";
 pub const VARIABLE: &str = "_NIXKEEP_OFFER";
-const VERSION: u32 = 1;
+const FORMAT: Format = Format::Version(1);
 
 /// Each alias's name and what it stands for.
 pub type Aliases = BTreeMap<String, Text>;
@@ -50,11 +51,11 @@ pub fn publish(script: &mut Script) -> Result<()> {
         return Ok(());
     };
     let mut offer = Offer::of(&call);
-    let mut encoded = packed::pack(VERSION, &offer)?;
+    let mut encoded = FORMAT.pack(&offer);
     let mut left_out = Vec::new();
     while encoded.len() > MAX_ENCODED_BYTES {
         left_out.extend(offer.drop_longer_half());
-        encoded = packed::pack(VERSION, &offer)?;
+        encoded = FORMAT.pack(&offer);
     }
     if let Some(longest) = left_out.first() {
         log::error(format!(
@@ -94,7 +95,7 @@ impl Offer {
         if encoded.is_empty() {
             return Ok(Self::default());
         }
-        packed::unpack(VERSION, encoded).with_context(|| {
+        FORMAT.unpack(encoded).with_context(|| {
             format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
         })
     }

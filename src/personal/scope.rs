@@ -7,7 +7,7 @@ use std::ffi::OsString;
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::packed::Text;
+use super::bytes::Text;
 use crate::shell;
 
 /// A scope's code reaches bash in one variable, and the kernel refuses one of 128 KB.

@@ -11,9 +11,9 @@ use super::shell::Shell;
 use super::state::{self, State};
 use super::{commands, completions, project};
 use crate::direnv::LoadedProject;
+use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::offer::{self, Aliases, Offer};
-use crate::personal::packed::Text;
 use crate::util::{Digest, process};
 
 const TOO_OLD: &str = "if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::list::{self, List};
+use super::list::List;
+use crate::personal::bytes::Text;
 use crate::personal::name::Name;
-use crate::personal::packed::Text;
+use crate::shell::is_list_name;
 
 /// In each value, `None` means that the variable is unset.
 #[derive(Clone, Serialize, Deserialize)]
@@ -35,7 +36,7 @@ impl Kind {
         let before = List::of(before);
         let after = List::of(after);
         let keeps_entries = before.is_empty() || after.has_any_of(&before);
-        if after.extends(&before) || (list::is_list_name(variable) && keeps_entries) {
+        if after.extends(&before) || (is_list_name(variable) && keeps_entries) {
             return Self::ListEntries;
         }
         Self::of_assignment(variable)
@@ -43,7 +44,7 @@ impl Kind {
 
     /// Judges a change that took no account of the earlier value.
     pub fn of_assignment(variable: &str) -> Self {
-        if list::is_list_name(variable) {
+        if is_list_name(variable) {
             Self::WholeList
         } else {
             Self::Value

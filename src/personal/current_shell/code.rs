@@ -4,8 +4,8 @@
 use shell_quote::{Bash, Fish};
 
 use super::shell::Shell;
+use crate::personal::bytes::Text;
 use crate::personal::offer::Aliases;
-use crate::personal::packed::Text;
 use crate::util::Digest;
 
 pub struct Code {

@@ -12,9 +12,9 @@ use super::state::{self, Module, State};
 use super::upkeep;
 use super::variables::{Variables, differing, set};
 use crate::direnv::{DIFF_VARIABLE, LoadedProject};
+use crate::personal::bytes::Text;
 use crate::personal::definitions::{self, Definitions};
 use crate::personal::modules::{Form, Modules};
-use crate::personal::packed::Text;
 
 pub struct Environment {
     /// The variables as this process got them.

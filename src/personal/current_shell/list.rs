@@ -1,14 +1,9 @@
 //! Values that are lists of entries between colons, as PATH is.
 
-use crate::personal::packed::Text;
+use crate::personal::bytes::Text;
 
 #[derive(Default)]
 pub struct List(Vec<Vec<u8>>);
-
-/// Whether a variable's name says that it is a list.
-pub fn is_list_name(variable: &str) -> bool {
-    variable.ends_with("PATH") || variable.ends_with("_DIRS")
-}
 
 impl List {
     /// An unset or empty value has no entries.

@@ -12,7 +12,7 @@ use serde_json::json;
 use super::variables::Variables;
 use crate::direnv::watches::Watches;
 use crate::direnv::{DIFF_VARIABLE, LoadedProject, packing};
-use crate::personal::packed::Text;
+use crate::personal::bytes::Text;
 
 pub const WATCHES_VARIABLE: &str = "DIRENV_WATCHES";
 

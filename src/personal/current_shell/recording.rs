@@ -13,10 +13,10 @@ use super::state::Module;
 use super::upkeep;
 use super::variables::{Variables, differing};
 use crate::direnv::LoadedProject;
+use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
 use crate::personal::offer::Aliases;
-use crate::personal::packed::Text;
 use crate::personal::subshell;
 use crate::util::process::{self, Input};
 

@@ -7,13 +7,14 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::change::Change;
+use crate::direnv::packing::Format;
+use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
 use crate::personal::offer::Aliases;
-use crate::personal::packed::{self, Text};
 
 pub const VARIABLE: &str = "NIXKEEP_LOADED";
-const VERSION: u32 = 1;
+const FORMAT: Format = Format::Version(1);
 /// With a variable of 128 KB, the kernel would start no program at all.
 const MAX_ENCODED_BYTES: usize = 100 * 1024;
 
@@ -43,7 +44,7 @@ impl State {
         if encoded.is_empty() {
             return Ok(Self::default());
         }
-        packed::unpack(VERSION, &encoded).with_context(|| {
+        FORMAT.unpack(&encoded).with_context(|| {
             format!(
                 "{VARIABLE} is damaged or from another version of nixkeep: \
                  open a new terminal, or unset it to forget what is loaded"
@@ -56,7 +57,7 @@ impl State {
         if self.modules.is_empty() {
             return Ok(None);
         }
-        let encoded = packed::pack(VERSION, self)?;
+        let encoded = FORMAT.pack(self);
         ensure!(
             encoded.len() <= MAX_ENCODED_BYTES,
             "these modules set too much to remember in {VARIABLE} ({} KB): \

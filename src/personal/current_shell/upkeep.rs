@@ -10,9 +10,9 @@ use anyhow::Result;
 use super::list::List;
 use super::state::State;
 use super::variables::{Variables, set};
+use crate::personal::bytes::Text;
 use crate::personal::definitions::{self, Definitions};
 use crate::personal::name::{LOADED_NAMES, Name};
-use crate::personal::packed::Text;
 use crate::personal::wrappers;
 
 /// The variables that this file looks after, apart from PATH.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::personal::packed::Text;
+use crate::personal::bytes::Text;
 
 pub type Variables = BTreeMap<String, Text>;
 

@@ -382,3 +382,22 @@ fn a_lazy_variable_reaches_a_program_that_a_project_supplies() {
         in_every_shell(&user, &story, &["secret", "", "..."]);
     }
 }
+
+#[test]
+fn what_version_1_has_loaded_still_works_and_unloads() {
+    let user = Sandbox::new();
+    // What the first `module load` printed for a module `m`, less the line for PATH.
+    user.module("m", "")
+        .write("../loaded", include_str!("loaded-v1.txt"));
+    let story = "alias hi='echo user'
+        source $ROOT/loaded
+        hi
+        nixkeep var get TOKEN
+        load m
+        greet
+        unload m
+        hi
+        ? V NIXKEEP_LOADED NIXKEEP_DEFINITIONS PATH";
+    let printed = typed(&user, "bash", story).ok();
+    assert_eq!(printed, "hello\nt\ngreeted\nuser\nuser - - ...");
+}
