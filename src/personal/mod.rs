@@ -27,3 +27,4 @@ pub use bucket::Bucket;
 pub use hook::{after_dev_shell, hook};
 pub use modules::{Form, Modules};
 pub use name::Name;
+pub use wrappers::keep_first as keep_wrappers_first;

@@ -381,6 +381,9 @@ fn a_lazy_variable_reaches_a_program_that_a_project_supplies() {
         );
         in_every_shell(&user, &story, &["secret", "", "..."]);
     }
+    user.flake_nix(r#"packages = [ "${./tool}" ];"#);
+    let story = "load a\nnixkeep develop -c packaged";
+    assert_eq!(typed(&user, "bash", story).ok(), "secret");
 }
 
 #[test]
