@@ -9,7 +9,7 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 
 use super::definitions::{self, Definitions};
-use crate::shell::Script;
+use crate::shell::{Script, starter};
 use crate::user;
 use crate::util::{files, process};
 
@@ -94,11 +94,14 @@ pub fn publish(script: &mut Script, definitions: &Definitions) -> Result<()> {
 /// holds, so shells with other definitions never disturb it.
 pub fn write_folder(definitions: &Definitions) -> Result<PathBuf> {
     let nixkeep = process::nixkeep_binary()?;
-    let bash = definitions.bash.to_os_string();
+    // Some kinds of sh drop variables with odd names. With -p, bash reads no BASH_ENV and takes no
+    // functions or options from its caller.
+    let bash = [&definitions.bash.to_bytes()[..], b" -p"].concat();
     let mut wrappers = Vec::new();
     let mut hasher = blake3::Hasher::new();
     for program in definitions.programs() {
-        let text = wrapper(&bash, &nixkeep, program);
+        let words = ["hook", "personal", "start", program].map(OsStr::new);
+        let text = starter::script(&bash, None, &nixkeep, &words);
         hasher.update(&text);
         wrappers.push((program, text));
     }
@@ -112,16 +115,4 @@ pub fn write_folder(definitions: &Definitions) -> Result<PathBuf> {
         }
     }
     Ok(dir)
-}
-
-/// The script that stands in for `program`.
-fn wrapper(bash: &OsStr, nixkeep: &Path, program: &str) -> Vec<u8> {
-    let mut body = Script::default();
-    body.code("exec ")
-        .word(nixkeep)
-        .code(" hook personal start ")
-        .word(program)
-        .code(" \"$@\"\n");
-    // With -p, bash reads no BASH_ENV and takes no functions or options from its caller.
-    [b"#!", bash.as_bytes(), b" -p\n", body.as_bytes()].concat()
 }
