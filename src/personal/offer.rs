@@ -105,6 +105,14 @@ impl Offer {
         names.map(String::as_str).collect()
     }
 
+    /// The functions that only the offered ones may see, such as stdenv's.
+    pub fn helpers(&self) -> BTreeSet<&str> {
+        let names = self.scope.all(Kind::Function).map(|(name, _)| name);
+        names
+            .filter(|name| !self.functions.contains(*name))
+            .collect()
+    }
+
     /// Returns the names that are no longer offered, longest first.
     fn drop_longer_half(&mut self) -> Vec<String> {
         let length = |name: &String| {

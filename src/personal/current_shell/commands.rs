@@ -1,6 +1,7 @@
 //! Gives a shell the aliases and functions that a project offers. They are written in bash. Where a shell
 //! cannot take one as it is, it gets a stand-in that runs the real one in a new bash.
 
+use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
 
 use super::code::Code;
@@ -10,6 +11,7 @@ use crate::personal::definitions::Definitions;
 use crate::personal::offer::Offer;
 use crate::personal::scope::{Kind, Scope};
 use crate::personal::wrappers;
+use crate::shell::named_in;
 
 /// Commands that are of use only in the user's own shell.
 const SHELL_CHANGERS: [&str; 9] = [
@@ -94,25 +96,20 @@ fn way_for(name: &str, shell: Shell, offer: &Offer, definitions: &Definitions) -
 
 /// Whether an alias means in `shell` what it means in the `.envrc`.
 fn is_alias_fit(name: &str, text: &str, shell: Shell, offer: &Offer) -> bool {
-    let needed = offer.scope.part_for(text);
-    if shell == Shell::Bash {
-        let names_helper = |word: &str| is_helper(word, offer);
-        return !text
-            .split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter))
-            .any(names_helper);
-    }
     let first_word = text.split_whitespace().next().unwrap_or_default();
+    let changes_shell = SHELL_CHANGERS.contains(&first_word);
+    let names_helper = !named_in(text, &offer.helpers(), |_| None).is_empty();
+    if shell == Shell::Bash {
+        return changes_shell || !names_helper;
+    }
+    let needed = offer.scope.part_for(text);
     let needs_variable = text.contains('$') && needed.all(Kind::Variable).next().is_some();
+    if needs_variable || offer.functions.contains(name) {
+        return false;
+    }
     let is_plain = |letter: char| letter.is_alphanumeric() || " -_./:=@,+".contains(letter);
-    let means_the_same =
-        text.chars().all(is_plain) && !text.contains(" =") && !first_word.contains('=');
-    let needs_function = offer.functions.contains(name) || is_helper(first_word, offer);
-    !needs_variable && !needs_function && (means_the_same || SHELL_CHANGERS.contains(&first_word))
-}
-
-/// Whether `name` is a function that only the offered ones may see, such as one of stdenv's.
-fn is_helper(name: &str, offer: &Offer) -> bool {
-    offer.scope.get(Kind::Function, name).is_some() && !offer.functions.contains(name)
+    let has_assignment = first_word.contains('=') || text.contains(" =");
+    changes_shell || (text.chars().all(is_plain) && !has_assignment && !names_helper)
 }
 
 /// Gives bash the unexported variables that the aliases and functions name.
@@ -141,12 +138,10 @@ fn write_functions(code: &mut Code, offer: &Offer, names: &[&str]) {
     for (name, alias) in offer.scope.all(Kind::Alias) {
         scope.insert(Kind::Alias, name, &alias.to_bytes());
     }
-    let mut helpers = Vec::new();
+    let helpers = offer.helpers();
     for (name, function) in offer.scope.all(Kind::Function) {
         let mut function = function.to_bytes();
-        if is_helper(name, offer) {
-            helpers.push(name);
-        } else if needs_helper(name, offer) {
+        if !helpers.contains(name) && needs_guard(name, offer, &helpers) {
             // The body starts after `function NAME () `, a newline, `{ ` and a newline.
             let start = memchr::memchr_iter(b'\n', &function)
                 .nth(1)
@@ -169,17 +164,17 @@ fn write_functions(code: &mut Code, offer: &Offer, names: &[&str]) {
     for name in &helpers {
         lend_helpers.claim("function", name);
     }
-    define(&mut lend_helpers, &helpers);
+    define(&mut lend_helpers, &Vec::from_iter(helpers));
     code.code("_nixkeep_helpers=")
         .word(lend_helpers.finish())
         .code("\n");
 }
 
-fn needs_helper(name: &str, offer: &Offer) -> bool {
+fn needs_guard(name: &str, offer: &Offer, helpers: &BTreeSet<&str>) -> bool {
     let needed = offer.scope.part_for(name);
     let mut functions = needed.all(Kind::Function);
     functions.any(|(other, code)| {
         let code = code.to_string_lossy();
-        is_helper(other, offer) || EXTENDED_GLOBS.iter().any(|start| code.contains(start))
+        helpers.contains(other) || EXTENDED_GLOBS.iter().any(|start| code.contains(start))
     })
 }

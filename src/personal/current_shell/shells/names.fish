@@ -36,7 +36,8 @@ function _nixkeep_alias -a name text
     if test "$first_word" = $name
         contains -- $name (builtin --names); and set text "builtin $text"; or set text "command $text"
     end
-    set -l _nixkeep_text $text
+    # fish has no ${NAME}. With quotes in its place, the name ends there too, inside quotes or outside.
+    set -l _nixkeep_text (string replace -ar -- '\$\{(\w+)\}' '"\$$1"' $text | string collect)
     function $name --inherit-variable _nixkeep_text --description "alias $name $text"
         eval $_nixkeep_text (string escape -- $argv)
     end

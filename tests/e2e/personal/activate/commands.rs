@@ -9,7 +9,7 @@ const STDENV: &str =
 #[test]
 fn a_hooks_aliases_and_functions_come_and_go_and_the_users_own_come_back() {
     let hook = r#"
-        alias hi='echo hello' mine='echo hook' top='cd "$TOP"' each='for n in 1 2; do echo $n$word; done; echo'
+        alias hi='echo hello' mine='echo hook' top='cd "${TOP}"/.' each='for n in 1 2; do echo $n$word; done; echo'
         export TOP=$PWD
         word=plain
         readonly list=(a 'b c')
@@ -140,4 +140,18 @@ fn functions_that_are_too_large_are_named_and_the_rest_arrive() {
     let window = Window::activated(&user, "bash", "");
     assert!(window.run("cd project").contains("such as large"));
     window.prints("small", "fine").lacks("large");
+}
+
+#[test]
+fn later_lines_may_take_a_name_back_and_autoloaded_aliases_arrive() {
+    let user = Sandbox::new();
+    user.flake_nix(r#"shellHook = "alias kept='echo a' dropped='echo b'";"#)
+        .module("auto", "alias auto='echo c'")
+        .write(user.home(".config/nixkeep/autoload"), "auto")
+        .envrc("strict_env\nset -a\nuse flake\nunalias dropped\nalias own_alias=true\nown_task() { :; }")
+        .commit()
+        .load();
+    let window = Window::activated(&user, "zsh", "");
+    window.go("cd project").prints("kept; auto", "a\nc");
+    window.lacks("dropped").lacks("own_alias").lacks("own_task");
 }
