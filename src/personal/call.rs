@@ -1,9 +1,7 @@
 //! One call of `_nixkeep_publish` in `library.sh`: its arguments, and what its shell has defined.
 //! These may be an encrypted module's, so they come on standard input.
 
-use std::ffi::OsStr;
 use std::io::{self, BufRead};
-use std::os::unix::ffi::OsStrExt;
 
 use anyhow::{Context, Result};
 
@@ -83,10 +81,7 @@ fn whole_scope(state: &State) -> Scope {
         // direnv carries an exported variable, unless it is an array.
         let is_array = attributes.contains(&b'a') || attributes.contains(&b'A');
         let is_carried = attributes.contains(&b'x') && !is_array;
-        let is_bashs = BASHS_VARIABLES
-            .iter()
-            .any(|own| OsStr::from_bytes(name) == *own);
-        if !is_carried && !is_bashs && !name.starts_with(b"BASH") {
+        if !is_carried && is_users_variable(&String::from_utf8_lossy(name)) {
             // What the caller or bash itself has set stays.
             let code = [
                 b"declare -p ",
@@ -98,6 +93,11 @@ fn whole_scope(state: &State) -> Scope {
         }
     }
     scope
+}
+
+/// After `local -`, bash also lists a variable named `-`.
+fn is_users_variable(name: &str) -> bool {
+    shell::is_variable_name(name) && !name.starts_with("BASH") && !BASHS_VARIABLES.contains(&name)
 }
 
 /// Bash follows an exported function with a line such as `declare -fx NAME`.

@@ -46,6 +46,13 @@ pub fn write(code: &mut Code, offer: &Offer, definitions: &Definitions) {
             log::status(format!("skipped {name}, which is this shell's own"));
             continue;
         }
+        // A hook that reads a completion for bash defines `_git` or the like, which zsh needs for its own.
+        let gives_way = code.shell == Shell::Zsh && name.starts_with('_');
+        if gives_way {
+            code.code("if ! whence -- ")
+                .word(name)
+                .code(" >/dev/null; then\n");
+        }
         code.claim("alias", name);
         code.claim("function", name);
         if way == Way::InNewBash {
@@ -54,6 +61,9 @@ pub fn write(code: &mut Code, offer: &Offer, definitions: &Definitions) {
             && let Some(text) = offer.aliases.get(name)
         {
             code.alias(name, text);
+        }
+        if gives_way {
+            code.code("fi\n");
         }
         // In `f() { …; }; alias f='f -v'`, the alias needs the function.
         if way == Way::AsItIs && offer.functions.contains(name) {

@@ -155,3 +155,11 @@ fn later_lines_may_take_a_name_back_and_autoloaded_aliases_arrive() {
     window.go("cd project").prints("kept; auto", "a\nc");
     window.lacks("dropped").lacks("own_alias").lacks("own_task");
 }
+
+#[test]
+fn a_hooks_completion_for_bash_leaves_that_of_zsh_alone() {
+    let user = project_with_hook("_git() { :; }\n_private() { echo - ; }", "");
+    let window = Window::activated(&user, "zsh", "");
+    window.go("cd project").prints("_private", "-");
+    window.prints("functions _git | grep -c autoload", "1");
+}
