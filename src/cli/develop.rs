@@ -11,9 +11,10 @@ use rustix::io::FdFlags;
 
 use super::{loader, project, signals};
 use crate::direnv::log;
-use crate::load::{Direct, Interrupted, LOADER_VARIABLES};
+use crate::load::{Direct, Interrupted};
 use crate::nix::{Environment, interrupt};
 use crate::request::CommandLine;
+use crate::shell::starter::LOADER_VARIABLES;
 use crate::shell::{DevShell, Hook, Script};
 use crate::util::{self, BestEffort, process};
 
@@ -85,6 +86,7 @@ fn load(line: &CommandLine, here: &Path) -> Result<Loaded> {
             &|name| std::env::var_os(name),
             Hook::RunOrFail,
         );
+    crate::personal::keep_wrappers_first(&mut script);
     let bash = ["BASH", "builder"].map(|name| environment.scalar(name));
     let bash = bash.into_iter().flatten().find(|it| it.ends_with("/bash"));
     Ok(Loaded {

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use crate::direnv::LoadedProject;
-use crate::load::{LOADER_VARIABLES, SET_ASIDE};
+use crate::shell::starter::{LOADER_VARIABLES, SET_ASIDE};
 
 /// Must be called before there is a second thread.
 pub fn set(name: &str, value: Option<OsString>) {

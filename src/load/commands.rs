@@ -6,39 +6,21 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use shell_quote::Sh;
 
 use crate::cache::{RELOAD_COMMAND, reload_script};
 use crate::shell::Script;
+use crate::shell::starter::{self, LOADER_VARIABLES};
 use crate::util::{BestEffort, Digest, files, process};
 use crate::{direnv, user};
 
-/// The dynamic loader's variables that a dev shell may set.
-pub const LOADER_VARIABLES: [&str; 2] = ["LD_LIBRARY_PATH", "LD_PRELOAD"];
 /// macOS itself drops these when it starts one of the scripts.
 const MACOS_LOADER_VARIABLES: [&str; 2] = ["DYLD_LIBRARY_PATH", "DYLD_INSERT_LIBRARIES"];
-/// With this in front of its name, the scripts pass on the value of such a variable.
-pub const SET_ASIDE: &str = "_NIXKEEP_";
 
 /// A script that runs `nixkeep WORDS… "$@"`, and tells it where direnv is.
 fn starter(binary: &Path, words: &[&OsStr]) -> Vec<u8> {
-    let mut text = String::from("#!/bin/sh\n# Written by nixkeep.\n");
-    for name in LOADER_VARIABLES {
-        text += &format!("export {SET_ASIDE}{name}=\"${{{name}:-}}\"; unset {name}\n");
-    }
-    let mut text = Vec::from(text);
-    if let Some(direnv) = &direnv::shim().direnv {
-        text.extend(format!("export {}=", direnv::command::FALLBACK_VARIABLE).bytes());
-        Sh::quote_into_vec(direnv.as_os_str().as_bytes(), &mut text);
-        text.push(b'\n');
-    }
-    text.extend(b"exec");
-    for word in [binary.as_os_str()].iter().chain(words) {
-        text.push(b' ');
-        Sh::quote_into_vec(word.as_bytes(), &mut text);
-    }
-    text.extend(b" \"$@\"\n");
-    text
+    let direnv = direnv::shim().direnv.as_deref();
+    let variable = direnv.map(|path| (direnv::command::FALLBACK_VARIABLE, path));
+    starter::script(b"/bin/sh", variable, binary, words)
 }
 
 pub fn put_on_path(script: &mut Script) {

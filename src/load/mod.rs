@@ -30,7 +30,6 @@ use anyhow::Result;
 
 pub use background::worker::{watchdog, work};
 pub use behind_prompt::watch_observer;
-pub use commands::{LOADER_VARIABLES, SET_ASIDE};
 pub use direct::Direct;
 pub use options::Interrupted;
 pub use outcome::State;

@@ -6,6 +6,7 @@ mod hook;
 mod names;
 mod rewrites;
 mod script;
+pub mod starter;
 #[cfg(test)]
 mod tests;
 mod variables;
