@@ -47,6 +47,7 @@ impl Fetcher<'_> {
             fetcher: self,
             substituters: Substituters::new(self.nix, Some(self.request), self.scratch)?,
             first_key: keyed.key,
+            declared: keyed.declared,
             reader,
             progress,
             down: vec![],
@@ -59,13 +60,7 @@ impl Fetcher<'_> {
             search.first_key = keyed.early_key;
             found = search.everywhere()?;
         }
-        let Some(mut found) = found else {
-            return Err(anyhow!("{}", search.obstacle));
-        };
-        let mut inputs = keyed.declared;
-        inputs.append(found.inputs);
-        found.inputs = inputs;
-        Ok(found)
+        found.ok_or_else(|| anyhow!("{}", search.obstacle))
     }
 }
 
@@ -95,6 +90,7 @@ struct Search<'a, 'p> {
     fetcher: &'a Fetcher<'a>,
     substituters: Substituters<'a>,
     first_key: Key,
+    declared: Inputs,
     reader: &'a mut Reader<'p>,
     progress: &'a mut Progress,
     /// The substituters that gave no answer, and those of them that let us wait for it.
@@ -204,11 +200,14 @@ impl Search<'_, '_> {
         if !record.is_understood() {
             self.note(Obstacle::Record("is from a newer nixkeep".into()));
         }
-        if let Some(inputs) = comparison.agreed
+        if let Some(answers) = comparison.agreed
             && !is_corrected
         {
             match self.download(source, record) {
                 Ok((shell, source)) => {
+                    let mut inputs = self.declared.clone();
+                    inputs.append(answers);
+                    record.adapt(&mut inputs, self.reader);
                     return Ok(Some(Found {
                         shell,
                         inputs,

@@ -25,6 +25,11 @@ impl Key {
         ))
     }
 
+    /// The same key, for the machines that have one version of Nix.
+    pub fn for_nix(self, version: &str) -> Self {
+        Self(Digest::of([&self.0.to_string(), version]))
+    }
+
     /// The key that follows a record which cannot be used: it may be damaged, or signed with another key.
     pub fn detour(self) -> Self {
         Self(Digest::of([self.0.to_string(), "detour".into()]))
@@ -60,16 +65,24 @@ impl Key {
 }
 
 /// A request's first key, and the inputs that are known without a record.
-pub struct Keyed {
+pub struct Keyed<'a> {
+    pub(super) request: &'a Request,
     pub(super) key: Key,
     /// Early records are under this one, which goes by how the request spells its flake's folder.
     pub(super) early_key: Key,
     pub(super) declared: Inputs,
+    /// Those of `declared` that the key is made of.
+    pub(super) in_key: Inputs,
 }
 
-impl Keyed {
+impl<'a> Keyed<'a> {
     /// The key is made of the request, the system, flake.nix, flake.lock and the watched files that a clone has.
-    pub fn new(request: &Request, id: Digest, declared: Vec<Input>, reader: &mut Reader) -> Self {
+    pub fn new(
+        request: &'a Request,
+        id: Digest,
+        declared: Vec<Input>,
+        reader: &mut Reader,
+    ) -> Self {
         let declared = Inputs::read(declared, reader);
         let mut shared = declared.clone();
         shared.retain(|input| is_same_in_every_clone(input, reader));
@@ -85,7 +98,9 @@ impl Keyed {
         Self {
             key: key_for(id),
             early_key: key_for(request.id_as_spelled(&reader.project().dir)),
+            request,
             declared,
+            in_key: shared,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Decides whether a shell can be shared.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::key::{Key, Keyed};
 use super::record::{self, Record, Shell};
 use crate::cache::Manifest;
-use crate::inputs::{Input, Tracking};
+use crate::git::Checkout;
+use crate::inputs::{HUGE, Input, Inputs, Tracking};
+use crate::nix::Nix;
 use crate::request::{LocalFlake, Project, Request, Role};
 use crate::util::paths;
 
@@ -73,6 +75,74 @@ pub fn refuse_request(request: &Request, project: &Project) -> Result<()> {
     Ok(())
 }
 
+/// Fails if each machine would choose the versions of the flake's inputs for itself.
+fn refuse_unlocked(keyed: &Keyed, project: &Project) -> Result<()> {
+    let is_lock_file = |path: &Path| path.ends_with("flake.lock");
+    let mut key_files = project.key_files.iter();
+    let has_lock_file = key_files.any(|file| is_lock_file(file) && file.exists());
+    let is_in_key = keyed.in_key.iter().any(|it| is_lock_file(it.subject()));
+    ensure!(
+        is_in_key || !has_lock_file,
+        "git does not track flake.lock, so a clone would lock the inputs anew"
+    );
+    // Without these flags, the evaluation has brought the lock file up to date.
+    let request = keyed.request;
+    let flags = [
+        "--no-write-lock-file",
+        "--override-input",
+        "--reference-lock-file",
+    ];
+    if flags.iter().any(|flag| request.has_flag(flag)) {
+        let checked = Nix::find()?.check_lock_file(request, project);
+        checked.context("flake.lock does not lock every input")?;
+    }
+    Ok(())
+}
+
+/// Such a file's answer is its size and times, which no other machine has.
+fn refuse_huge_files(inputs: &Inputs, keyed: &Keyed, project: &Project) -> Result<()> {
+    let has = |inputs: &Inputs, input: &Input| inputs.iter().any(|it| it == input);
+    for input in inputs.iter() {
+        let (Input::File(place) | Input::Copied(place)) = input else {
+            continue;
+        };
+        let meta = project.root.join(&place.path).symlink_metadata();
+        let is_huge = meta.is_ok_and(|meta| meta.len() > HUGE);
+        ensure!(
+            !is_huge || has(&keyed.declared, input) && !has(&keyed.in_key, input),
+            "it depends on {}, which is too large to be hashed",
+            input.describe(project)
+        );
+    }
+    Ok(())
+}
+
+/// A shallow clone counts other commits than a laptop does, so its record would match no laptop.
+fn refuse_shallow_clone(inputs: &Inputs, project: &Project) -> Result<()> {
+    for input in inputs.iter() {
+        if let Input::Depth { repo } = input
+            && let Some(checkout) = Checkout::at(&project.root.join(repo))
+        {
+            ensure!(
+                !checkout.common_dir.join("shallow").exists(),
+                "it may depend on revCount, which a shallow clone gets wrong: run `git fetch --unshallow` first"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// The input for the used part of flake.lock, unless evaluation has also read that file itself.
+fn used_of_lock(inputs: &Inputs) -> Inputs {
+    let is_read_whole = |lock: &Input| {
+        let mut others = inputs.iter().filter(|other| *other != lock);
+        others.any(|other| other.subject() == lock.subject())
+    };
+    let mut used = inputs.clone();
+    used.retain(|input| matches!(input, Input::Lock(..)) && !is_read_whole(input));
+    used
+}
+
 impl Offer {
     /// Fails with the reason if the shell cannot be shared. `manifest` is fresh.
     pub fn new(keyed: Keyed, manifest: Manifest, project: &Project) -> Result<Self> {
@@ -88,8 +158,15 @@ impl Offer {
                 project.show(&source.folder)
             );
         }
+        refuse_unlocked(&keyed, project)?;
         let mut inputs = manifest.inputs;
+        refuse_huge_files(&inputs, &keyed, project)?;
+        refuse_shallow_clone(&inputs, project)?;
         inputs.retain(|input| keyed.declared.iter().all(|declared| declared != input));
+        // Its answer is about a program on this machine, so the record names the version instead.
+        let is_for_one_nix = inputs.iter().any(|input| *input == Input::NixVersion);
+        inputs.retain(|input| *input != Input::NixVersion);
+        let used_of_lock = used_of_lock(&inputs);
         // All of flake.lock is in the key anyway, and every reader of records knows a file.
         inputs.take_whole_lock_file(&keyed.declared);
         let is_outside = |input: &&Input| !record::is_inside(input, &project.root);
@@ -106,7 +183,7 @@ impl Offer {
         };
         Ok(Self {
             first_key: keyed.key,
-            record: Record::new(&shell, inputs)?,
+            record: Record::new(&shell, inputs, used_of_lock, is_for_one_nix)?,
             root: project.root.clone(),
             flake_dir: flake.dir.clone(),
             is_git: flake.is_git,

@@ -1,6 +1,7 @@
 //! What is published about a shell. It has no absolute path, user name, variable or flag.
 
 use std::path::{Component, Path};
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -8,14 +9,14 @@ use serde_json::value::{RawValue, to_raw_value};
 
 use super::key::Key;
 use crate::inputs::{Input, Inputs, LIMIT, Names, Reader};
-use crate::nix::{StorePath, store_dir};
-use crate::util::paths;
+use crate::nix::{Nix, StorePath, store_dir};
+use crate::util::{BestEffort, paths};
 
 const VERSION: u64 = 1;
 /// Enough for as many inputs as a generation can have.
 pub const MAX_BYTES: u64 = 16 << 20;
-/// The subject of an input whose hash is nobody's. An early reader knows neither `named` nor
-/// `more_inputs`. With this among the `inputs`, it walks past a record that has either.
+/// The subject of an input whose hash is nobody's. An early reader knows only the fields `environment`
+/// and `inputs`. With this among the latter, it walks past a record that needs more.
 const BARRIER: &str = ".nixkeep-barrier";
 
 /// Store paths stand in it without the store's folder.
@@ -30,6 +31,11 @@ pub struct Record {
     /// The other inputs. A reader that does not know one of their kinds can still walk past the record.
     #[serde(skip_serializing_if = "Option::is_none")]
     more_inputs: Option<Box<RawValue>>,
+    /// The one version of Nix that the record is for, if that makes a difference.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nix: Option<String>,
+    /// The part of flake.lock that the shell uses. `inputs` has the whole file, so a reader may ignore this.
+    used_of_lock: Option<Box<RawValue>>,
 }
 
 /// The store paths that make up a shell.
@@ -67,6 +73,16 @@ fn is_basic(input: &Input) -> bool {
             | Input::Commit { .. }
             | Input::Dirty { .. }
     )
+}
+
+/// The first line of `nix --version`.
+fn our_nix() -> &'static str {
+    static VERSION: LazyLock<String> = LazyLock::new(|| {
+        let version = Nix::find().and_then(|nix| nix.version());
+        let version = version.best_effort("ask Nix for its version");
+        version.map(|(text, _)| text).unwrap_or_default()
+    });
+    &VERSION
 }
 
 fn barrier() -> Result<Inputs> {
@@ -112,13 +128,19 @@ pub fn is_inside(input: &Input, root: &Path) -> bool {
 }
 
 impl Record {
-    pub fn new(shell: &Shell, mut inputs: Inputs) -> Result<Self> {
+    pub fn new(
+        shell: &Shell,
+        mut inputs: Inputs,
+        mut used_of_lock: Inputs,
+        is_for_one_nix: bool,
+    ) -> Result<Self> {
         inputs.forget_fingerprints();
+        used_of_lock.forget_fingerprints();
         let mut more = inputs.clone();
         more.retain(|input| !is_basic(input));
         inputs.retain(is_basic);
         let has_more = more.iter().next().is_some();
-        if has_more || !shell.named.is_empty() {
+        if has_more || is_for_one_nix || !shell.named.is_empty() {
             inputs.append(barrier()?);
         }
         let named = shell.named.iter().map(|path| path.base_name().into());
@@ -128,6 +150,8 @@ impl Record {
             named: Some(named.collect()),
             inputs,
             more_inputs: has_more.then(|| to_raw_value(&more)).transpose()?,
+            nix: is_for_one_nix.then(|| our_nix().into()),
+            used_of_lock: Some(to_raw_value(&used_of_lock)?),
         })
     }
 
@@ -141,7 +165,8 @@ impl Record {
         ensure!(version <= VERSION, "is from a newer nixkeep");
         let record: Self = serde_json::from_slice(bytes).ok().context("is damaged")?;
         record.shell().ok().context("is damaged")?;
-        let inputs = record.own_inputs();
+        let mut inputs = record.own_inputs();
+        inputs.append(record.used_of_lock());
         ensure!(inputs.iter().count() <= LIMIT, "is too large");
         let is_inside = inputs.iter().all(|input| is_inside(input, root));
         ensure!(is_inside, "names something outside the project");
@@ -172,7 +197,7 @@ impl Record {
 
     /// Whether all of its inputs are of basic kinds.
     pub fn is_basic(&self) -> bool {
-        self.more_inputs.is_none()
+        self.more_inputs.is_none() && self.nix.is_none()
     }
 
     /// Whether we know all of its kinds of input.
@@ -187,6 +212,21 @@ impl Record {
         }
     }
 
+    fn used_of_lock(&self) -> Inputs {
+        let text = self.used_of_lock.as_ref().map_or("", |text| text.get());
+        serde_json::from_str(text).unwrap_or_default()
+    }
+
+    /// Turns `inputs`, which agree with the record, into those that an evaluation here would have found.
+    pub fn adapt(&self, inputs: &mut Inputs, reader: &mut Reader) {
+        let mut own = Vec::from_iter(self.used_of_lock().iter().cloned());
+        inputs.retain(|input| own.iter().all(|lock| lock.subject() != input.subject()));
+        if self.nix.is_some() {
+            own.push(Input::NixVersion);
+        }
+        inputs.append(Inputs::read(own, reader));
+    }
+
     /// The inputs of the shell, as far as we know their kinds.
     fn own_inputs(&self) -> Inputs {
         let mut inputs = without_barrier(self.inputs.clone());
@@ -197,6 +237,7 @@ impl Record {
     /// Whether both give the same shell for the same inputs.
     pub fn is_same_as(&self, other: &Self) -> bool {
         self.environment == other.environment
+            && self.nix == other.nix
             && self.named.iter().flatten().eq(other.named.iter().flatten())
             && self.own_inputs().digest() == other.own_inputs().digest()
     }
@@ -207,9 +248,14 @@ impl Record {
         let next_for_basic = key.next(&answers);
         let more = self.more().unwrap_or_default();
         answers.append(Inputs::read(more.iter().cloned(), reader));
-        let next = key.next(&answers);
+        let mut next = key.next(&answers);
+        let mut agrees = self.is_understood();
+        if let Some(version) = &self.nix {
+            next = next.for_nix(our_nix());
+            agrees &= version == our_nix();
+        }
         let answers = without_barrier(answers);
-        let agrees = self.is_understood() && answers.digest() == self.own_inputs().digest();
+        agrees &= answers.digest() == self.own_inputs().digest();
         Comparison {
             agreed: agrees.then_some(answers),
             next,

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use crate::nix::transfer::{Patience, Transfer};
 use crate::nix::{Nix, Progress, StorePath};
+use crate::request::{Flag, Project, Request, Target};
 use crate::util::files;
 use crate::util::process::{self, Input};
 
@@ -44,6 +45,28 @@ impl Nix {
             file: file.into(),
             public: String::from_utf8_lossy(&output.stdout).trim().into(),
         })
+    }
+
+    /// Fails if the lock file of the request's flake lacks an input, or has another than flake.nix names.
+    pub fn check_lock_file(&self, request: &Request, project: &Project) -> Result<()> {
+        let Target::Flake(reference) = &request.target else {
+            return Ok(());
+        };
+        let mut reference = self.spell(reference, project);
+        reference.fragment.clear();
+        let mut command = self.command("flake metadata");
+        command.args([
+            &reference.text(),
+            "--no-update-lock-file",
+            "--no-warn-dirty",
+        ]);
+        let flags = request.flags.iter();
+        command.args(
+            flags
+                .filter(|it| it.name == "--reference-lock-file")
+                .flat_map(Flag::words),
+        );
+        self.output(command.current_dir(&project.dir)).map(drop)
     }
 
     /// `paths` and all that they refer to. Each comes after those that it refers to.

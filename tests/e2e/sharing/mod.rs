@@ -2,6 +2,7 @@
 
 mod daemon;
 mod doctor;
+mod machine;
 mod mending;
 mod model;
 mod pipe;
