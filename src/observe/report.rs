@@ -58,6 +58,10 @@ pub enum Report {
     Written {
         path: StorePath,
     },
+    /// `hashString` was given the path of the source whose `HASH-NAME` this is.
+    Hashed {
+        name: String,
+    },
     /// Evaluation has used a store path whose content is fixed.
     Stored {
         path: String,

@@ -98,6 +98,12 @@ impl Mentions {
         for derivation in &observation.read_closure {
             search.in_derivation(derivation, User::ReadBuild(name_of(derivation)));
         }
+        if let Some(source) = search.own_source {
+            let name = source.base_name().into();
+            if observation.reports.contains(&Report::Hashed { name }) {
+                search.note(source.clone(), "", User::Shell("environment"));
+            }
+        }
         let mut found = search.found;
         // The real evaluation has made a shell whose text is unknown.
         if observation.closure.is_empty() && observation.error.is_empty() {

@@ -32,7 +32,8 @@ pub fn track(observation: &Observation, collector: &mut Collector) -> Option<Str
             track_tree(tree, collector);
         }
         let Some(repo) = tree.repo.as_deref() else {
-            if uses_time && collector.is_whole_project(&tree.path) {
+            let is_own = tree.path.starts_with(&collector.project.root);
+            if uses_time && (is_own || collector.is_whole_project(&tree.path)) {
                 doubt = Some("it depends on when the flake's files were last written".into());
             }
             continue;

@@ -59,6 +59,21 @@ let
       path = text path;
     } path;
 
+  # A hash hides the store path of a source that it is made from.
+  hashString =
+    type: string:
+    let
+      parts = builtins.split "/([0-9a-z]{32}-source)" (builtins.substring 0 1024 string);
+      hash = builtins.hashString type string;
+    in
+    if builtins.isString string && builtins.length parts > 1 then
+      report {
+        kind = "hashed";
+        name = builtins.head (builtins.elemAt parts 1);
+      } hash
+    else
+      hash;
+
   copying =
     arguments: copy:
     reportPath "copying" arguments.path (
@@ -136,7 +151,7 @@ let
   replaced = builtins.intersectAttrs builtins (
     fetchers.builtins
     // {
-      inherit findFile getEnv;
+      inherit findFile getEnv hashString;
       inherit (decoys) readDir compareVersions langVersion;
       nixVersion = decoys.nixVersionIn "/";
       inherit (flakes) getFlake;
