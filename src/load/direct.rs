@@ -90,7 +90,11 @@ fn set_up_by_envrc(request: &Request, here: &Path) -> Option<(Request, Setup)> {
     let subject = request.subject(&Project::locate(request, here));
     let home = request.home(here);
     let around_home = home.iter().flat_map(|home| home.ancestors());
-    for dir in here.ancestors().chain(around_home) {
+    for dir in here
+        .ancestors()
+        .chain(around_home.filter(|dir| !here.starts_with(dir)))
+    {
+        // A `use` line may run in a folder below its `.envrc`.
         if let Some(Note { mut setup, .. }) = Note::find(subject, Author::Envrc(dir))
             && direnv::find_envrc(dir).is_some()
             && let Some(request) = as_made_in(dir, request, here)

@@ -3,6 +3,7 @@
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, bail};
 
@@ -84,8 +85,11 @@ fn private_spare_root() -> Option<PathBuf> {
 /// The places where `name` may be in nixkeep's state, best first. Creates nothing.
 pub fn state_paths(name: &str) -> impl Iterator<Item = PathBuf> + use<> {
     let name = PathBuf::from(name);
-    let own_state = state_home().filter(|dir| !is_foreign_base_dir(dir));
-    let usual = own_state.map(|dir| dir.join("nixkeep"));
+    static USUAL: LazyLock<Option<PathBuf>> = LazyLock::new(|| {
+        let own_state = state_home().filter(|dir| !is_foreign_base_dir(dir));
+        own_state.map(|dir| dir.join("nixkeep"))
+    });
+    let usual = USUAL.clone();
     let spare = std::iter::once_with(private_spare_root).flatten();
     usual
         .into_iter()

@@ -1,15 +1,13 @@
 //! Looks for a fresh generation. This changes nothing.
 
-use std::collections::HashSet;
 use std::path::PathBuf;
 
+use super::declarations::add_declared;
 use super::reason::Reason;
 use crate::cache::{Generation, GenerationDir, Manifest, Slot};
-use crate::direnv;
-use crate::inputs::{Answered, EntryFiles, Input, Inputs, Reader, Rechecked, Tracking};
+use crate::inputs::{EntryFiles, Inputs, Reader, Rechecked, Tracking};
 use crate::load::options::Caller;
 use crate::load::use_line::{Front, UseLine};
-use crate::request::Project;
 use crate::util::Time;
 
 pub enum Lookup {
@@ -79,34 +77,6 @@ pub fn judge(
         return Ok(Rechecked::Contents);
     }
     Ok(rechecked)
-}
-
-/// Gives a generation that a command has made the inputs that the `.envrc` declares, where their present
-/// answers hold for it.
-fn add_declared(line: &UseLine, manifest: &mut Manifest, reader: &mut Reader) {
-    let known: HashSet<&Input> = manifest.inputs.iter().collect();
-    let mut missing = line.declared.inputs(&line.request, reader);
-    // A folder that was not known to be source has only added inputs.
-    let no_source = Reader::new(&Project::default(), line.slot.cache()).answer(&Input::SourceDirs);
-    let is_no_source =
-        |it: &Answered| it.input == Input::SourceDirs && it.answer.hash == no_source.hash;
-    let has_more_source = manifest.inputs.answered().any(is_no_source);
-    missing.retain(|input| match input {
-        Input::SourceDirs => has_more_source,
-        _ => input.place().is_some() && !known.contains(input),
-    });
-    let missing = Inputs::read(missing, reader);
-    // All that an `.envrc` can do to an evaluation is among exact inputs.
-    let is_exact = manifest.tracking == Tracking::Exact;
-    let is_unchanged = |item: &Answered| {
-        let is_older = item.answer.ctime().is_none_or(|it| it < manifest.built);
-        is_older || is_exact && direnv::is_envrc(item.input.subject())
-    };
-    if missing.answered().all(is_unchanged) {
-        let is_replaced = |input: &Input| has_more_source && *input == Input::SourceDirs;
-        manifest.inputs.retain(|input| !is_replaced(input));
-        manifest.inputs.append(missing);
-    }
 }
 
 /// Whether `inputs` are unchanged, and have every file that the `.envrc` has named.

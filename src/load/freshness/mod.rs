@@ -1,5 +1,6 @@
 //! Is there a fresh generation? If so, use it; if not, say why.
 
+mod declarations;
 mod fallback;
 mod hit;
 mod lookup;
