@@ -5,9 +5,9 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use super::command;
 use super::index::Index;
 use super::refs::{self, Target};
-use super::{command, reftable};
 use crate::util::files;
 
 /// How many refs git follows, one naming the next.
@@ -91,20 +91,22 @@ impl Checkout {
 
     /// The file that changes when HEAD moves to another branch.
     pub fn head_file(&self) -> PathBuf {
-        let tables = reftable::list_file(&self.git_dir);
+        let tables = reftable_list(&self.git_dir);
         if tables.is_file() {
             return tables;
         }
         self.git_dir.join("HEAD")
     }
 
-    /// The branch, or the short commit of a detached HEAD. It starts no process.
+    /// The branch, or the short commit of a detached HEAD. It starts git only for a reftable.
     pub fn branch(&self) -> Option<Vec<u8>> {
         let file = self.head_file();
         let head = if file.ends_with("HEAD") {
             refs::loose(&file)?
+        } else if let Some(name) = command::output(&self.root, &["symbolic-ref", "HEAD"]) {
+            Target::Ref(name.trim_ascii_end().into())
         } else {
-            reftable::head(&file)?
+            Target::Commit(self.commit("HEAD", &mut vec![])?)
         };
         let name = match &head {
             Target::Ref(name) => name.strip_prefix(b"refs/heads/").unwrap_or(name),
@@ -119,9 +121,9 @@ impl Checkout {
     /// The commit that `name` (`HEAD`, a branch, a tag or a full ref) stands for.
     /// Every file whose change could alter the answer is added to `read`.
     pub fn commit(&self, name: &str, read: &mut Vec<PathBuf>) -> Option<String> {
-        let shared_tables = reftable::list_file(&self.common_dir);
+        let shared_tables = reftable_list(&self.common_dir);
         if shared_tables.exists() {
-            read.push(reftable::list_file(&self.git_dir));
+            read.push(reftable_list(&self.git_dir));
             read.push(shared_tables);
             let args = ["rev-parse", "--verify", "--end-of-options", name];
             return command::text(&self.root, &args);
@@ -174,4 +176,9 @@ impl Checkout {
 /// Where a path in one of git's files leads. It may be relative to `base`.
 fn resolve(base: &Path, path: &[u8]) -> Option<PathBuf> {
     base.join(OsStr::from_bytes(path)).canonicalize().ok()
+}
+
+/// Git can keep its refs in binary tables. This file lists them, and changes with every update of a ref.
+fn reftable_list(git_dir: &Path) -> PathBuf {
+    git_dir.join("reftable/tables.list")
 }

@@ -5,7 +5,6 @@ mod command;
 mod index;
 mod origin;
 mod refs;
-mod reftable;
 
 pub use checkout::Checkout;
 pub use index::Index;
