@@ -1,6 +1,7 @@
 //! `nixkeep develop` and `nixkeep print-dev-env`
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::{self, IsTerminal, Seek, Write};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
@@ -57,7 +58,7 @@ pub fn print(args: &[OsString]) -> Option<Result<ExitCode>> {
             line.command.is_none(),
             "print-dev-env runs no command: `nixkeep develop` does"
         );
-        util::print(load(&line, &here)?.script.as_bytes())
+        util::print(load(&line, &here, Hook::RunOrFail)?.script.as_bytes())
     });
     // `eval "$(…)"` would succeed with no output.
     if result.is_err() && !io::stdout().is_terminal() {
@@ -72,7 +73,7 @@ fn parse(args: &[OsString]) -> Option<Result<(CommandLine, PathBuf)>> {
     (!wants_help).then_some(parsed)
 }
 
-fn load(line: &CommandLine, here: &Path) -> Result<Loaded> {
+fn load(line: &CommandLine, here: &Path, hook: Hook) -> Result<Loaded> {
     log::speak_without_direnv();
     loader::undo_projects();
     let shell = Direct::new(&line.words, here)?.fresh_shell(line.is_forced)?;
@@ -84,7 +85,7 @@ fn load(line: &CommandLine, here: &Path) -> Result<Loaded> {
             &mut script,
             &shell.environment,
             &|name| std::env::var_os(name),
-            Hook::RunOrFail,
+            hook,
         );
     crate::personal::keep_wrappers_first(&mut script);
     let bash = ["BASH", "builder"].map(|name| environment.scalar(name));
@@ -103,11 +104,9 @@ fn enter(line: &CommandLine, here: &Path) -> Result<ExitCode> {
     ensure!(!command.is_empty(), "-c needs a command");
     let ignored = signals::Ignored::now();
     let callers_variables = LOADER_VARIABLES.map(|name| (name, std::env::var_os(name)));
-    let Loaded { script, bash } = load(line, here)?;
+    let Loaded { script, bash } = load(line, here, Hook::RunBeforeExec)?;
 
-    // In a file, since it may be too long for an argument.
-    let file = tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"));
-    let mut file = file.context("cannot make a temporary file")?;
+    let mut file = nameless_file().context("cannot make a temporary file")?;
     file.write_all(script.as_bytes())?;
     file.rewind()?;
     rustix::io::fcntl_setfd(&file, FdFlags::empty())?;
@@ -123,6 +122,15 @@ fn enter(line: &CommandLine, here: &Path) -> Result<ExitCode> {
     }
     ignored.restore();
     Err(process::exec(&mut starter))
+}
+
+/// For the script, which may be too long for an argument, and is not for other users to see.
+fn nameless_file() -> io::Result<File> {
+    #[cfg(target_os = "linux")]
+    if let Ok(file) = rustix::fs::memfd_create("nixkeep", rustix::fs::MemfdFlags::empty()) {
+        return Ok(file.into());
+    }
+    tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"))
 }
 
 /// The script is on the descriptor `number`, and the command is in the arguments.

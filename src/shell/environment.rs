@@ -22,6 +22,8 @@ pub enum Hook {
     Run,
     /// A hook that stops with a failure makes the script return its status, or else exit with it.
     RunOrFail,
+    /// The same, in a bash that then becomes another program, so that only the hook can call a function.
+    RunBeforeExec,
     Skip,
 }
 
@@ -92,8 +94,10 @@ impl<'a> DevShell<'a> {
         // Under `set -a`, bash would export what follows.
         script.code("_nixkeep_flags=$-; set +a\n");
         write_call(script);
-        self.write_stubs(script, path, names.difference(&named).copied());
         let is_plain = named.is_empty() && hook::is_plain(code);
+        if !(is_plain && hook == Hook::RunBeforeExec) {
+            self.write_stubs(script, path, names.difference(&named).copied());
+        }
         if !is_plain {
             let bodies = named.iter().filter_map(|name| environment.function(name));
             let all_code = Vec::from_iter(bodies.chain([code.into()])).join("\n");

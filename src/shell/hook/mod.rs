@@ -99,7 +99,7 @@ fn runs_unseen_code(code: &str) -> bool {
 pub fn write_run(script: &mut Script, hook: Hook) {
     script.code("_nixkeep_hook\n");
     script.code(match hook {
-        Hook::RunOrFail => {
+        Hook::RunOrFail | Hook::RunBeforeExec => {
             "((_nixkeep_run_status == 0)) || return $_nixkeep_run_status 2>/dev/null || exit $_nixkeep_run_status\n"
         }
         _ => "[[ $_nixkeep_run_status == 0 || $- != *e* ]] || return $_nixkeep_run_status\n",
