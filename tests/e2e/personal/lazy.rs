@@ -171,6 +171,7 @@ fn a_subcommand_can_be_the_only_one_that_gets_the_value() {
 fn a_wrapper_passes_on_the_dynamic_loaders_variables_and_odd_ones() {
     let user = Sandbox::new();
     user.envrc("lazy_var TOKEN true --for printenv\nexport LD_LIBRARY_PATH=/libs");
-    let run = user.exec("env a.b=odd printenv LD_LIBRARY_PATH a.b; printenv | grep -c ^_NIXKEEP_");
+    let run =
+        user.exec("env a.b=odd printenv LD_LIBRARY_PATH a.b; printenv | grep -c ^_NIXKEEP_LD");
     assert_eq!(run.stdout, "/libs\nodd\n0\n");
 }

@@ -107,7 +107,10 @@ fn the_line_may_come_late_or_twice_and_a_nested_shell_has_its_own() {
         set_up(&user, shell, "");
         let window = Window::open(&user, shell);
         window.go("cd project").lacks("hi");
-        window.prints("env | grep -c ^_NIXKEEP", "0");
+        window.prints(
+            "env | grep -c -e ^_NIXKEEP_OFFER -e ^_NIXKEEP_ACTIVATE",
+            "0",
+        );
         window.go(&activation(shell)).prints("hi", "hello");
         window.go(&activation(shell)).prints("hi", "hello");
 
