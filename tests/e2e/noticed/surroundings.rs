@@ -84,3 +84,19 @@ fn the_version_of_nix_only_where_it_changes_the_shell() {
         assert_fresh(&project, usize::from(counts));
     }
 }
+
+#[test]
+fn the_hash_and_the_time_of_a_plain_folder() {
+    let user = Sandbox::new();
+    let flake = user.cd("../flake");
+    user.envrc("use flake ../flake");
+    flake.write("README", "").flake_nix("V = self.narHash;");
+    flake.sh(&format!("{NIX} flake lock")).ok();
+    let before = user.load().miss().var("V").to_owned();
+    user.load().hit();
+    flake.write("README", "edit");
+    assert_ne!(user.load().miss().var("V"), before);
+
+    flake.flake_nix("V = self.lastModified;");
+    user.load().wide_miss().says("last written");
+}
