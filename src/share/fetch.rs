@@ -56,9 +56,11 @@ impl Fetcher<'_> {
             obstacle: Obstacle::NonePublished,
         };
         let mut found = search.everywhere()?;
-        if found.is_none() && keyed.early_key != keyed.key && search.silent.is_empty() {
-            search.first_key = keyed.early_key;
-            found = search.everywhere()?;
+        for key in keyed.other_keys {
+            if found.is_none() && search.silent.is_empty() {
+                search.first_key = key;
+                found = search.everywhere()?;
+            }
         }
         found.ok_or_else(|| anyhow!("{}", search.obstacle))
     }

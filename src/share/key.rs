@@ -4,9 +4,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::inputs::{Input, Inputs, Place, Reader};
+use crate::inputs::{Declared, Input, Inputs, Place, Reader};
 use crate::nix::StorePath;
-use crate::request::Request;
+use crate::request::{Project, Request};
 use crate::util::Digest;
 
 const RECORD_NAME: &str = "nixkeep-record";
@@ -68,8 +68,9 @@ impl Key {
 pub struct Keyed<'a> {
     pub(super) request: &'a Request,
     pub(super) key: Key,
-    /// Early records are under this one, which goes by how the request spells its flake's folder.
-    pub(super) early_key: Key,
+    /// Where else the shell may be: under the key of a publisher that ran no `.envrc`, and under that of
+    /// early records, which goes by how the request spells its flake's folder.
+    pub(super) other_keys: Vec<Key>,
     pub(super) declared: Inputs,
     /// Those of `declared` that the key is made of.
     pub(super) in_key: Inputs,
@@ -84,25 +85,49 @@ impl<'a> Keyed<'a> {
         reader: &mut Reader,
     ) -> Self {
         let declared = Inputs::read(declared, reader);
-        let mut shared = declared.clone();
-        shared.retain(|input| is_same_in_every_clone(input, reader));
-        let mut parts = vec![shared.digest().to_string()];
-        for name in ["system", "eval-system"] {
-            let configured = reader.settings().values.get(name).map(String::as_str);
-            let system = request.setting(name).or(configured);
-            // The id has the system that nixkeep was built for.
-            let other_system = system.filter(|it| *it != own_system());
-            parts.push(other_system.unwrap_or_default().into());
-        }
-        let key_for = |id: Digest| Key(Digest::of([id.to_string()].iter().chain(&parts)));
+        let project = reader.project();
+        let mut in_key = declared.clone();
+        in_key.retain(|input| is_same_in_every_clone(input, reader));
+        let key = first_key(request, id, declared.clone(), reader);
+        let spelled_id = request.id_as_spelled(&project.dir);
+        let mut other_keys = vec![
+            first_key(request, id, without_envrc(request, reader), reader),
+            first_key(request, spelled_id, declared.clone(), reader),
+        ];
+        other_keys.retain(|other| *other != key);
         Self {
-            key: key_for(id),
-            early_key: key_for(request.id_as_spelled(&reader.project().dir)),
             request,
+            key,
+            other_keys,
             declared,
-            in_key: shared,
+            in_key,
         }
     }
+}
+
+fn first_key(request: &Request, id: Digest, mut declared: Inputs, reader: &mut Reader) -> Key {
+    declared.retain(|input| is_same_in_every_clone(input, reader));
+    let mut parts = vec![id.to_string(), declared.digest().to_string()];
+    for name in ["system", "eval-system"] {
+        let configured = reader.settings().values.get(name).map(String::as_str);
+        let system = request.setting(name).or(configured);
+        // The id has the system that nixkeep was built for.
+        let other_system = system.filter(|it| *it != own_system());
+        parts.push(other_system.unwrap_or_default().into());
+    }
+    Key(Digest::of(parts))
+}
+
+/// What would be declared with no `watch_file` and no `nixkeep_source`.
+fn without_envrc(request: &Request, reader: &mut Reader) -> Inputs {
+    let mut inputs = Declared::new(request, reader.project(), vec![]).inputs(request, reader);
+    inputs.retain(|input| *input != Input::SourceDirs);
+    let mut inputs = Inputs::read(inputs, reader);
+    inputs.append(Inputs::read(
+        [Input::SourceDirs],
+        &mut Reader::new(&Project::default(), Path::new("/")),
+    ));
+    inputs
 }
 
 fn own_system() -> String {

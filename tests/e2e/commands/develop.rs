@@ -394,7 +394,10 @@ fn the_commands_work_with_no_envrc_and_take_a_reference() {
 fn what_is_published_with_no_envrc_is_found_by_a_use_line_and_by_develop() {
     let project = Project::flake();
     add_ci_shell(bare(&project).shell(r#"V = "1";"#));
-    project.sh(&format!("{NIX} flake lock")).ok();
+    project
+        .write("src/a", "")
+        .sh(&format!("{NIX} flake lock"))
+        .ok();
     let team = Team::new(project.commit());
     project
         .cd("sub")
@@ -415,9 +418,12 @@ fn what_is_published_with_no_envrc_is_found_by_a_use_line_and_by_develop() {
         evaluating(&laptop, 0, "nixkeep develop .#ci -c printenv V"),
         "ci"
     );
-    laptop
-        .envrc("use flake")
-        .load()
-        .no_evaluation()
-        .has("V", "1");
+    for envrc in [
+        "use flake",
+        "watch_file src/a; nixkeep_source src; use flake",
+    ] {
+        let laptop = team.new_machine(&team.folder());
+        laptop.envrc(envrc).load().no_evaluation().has("V", "1");
+        laptop.load().hit();
+    }
 }
