@@ -10,8 +10,6 @@ use crate::util::{self, Time, variable};
 
 /// Ends each folder in `_nixkeep_sources`.
 const SEPARATOR: char = '\x1f';
-/// File times come from a clock that lags by about this. direnv takes longer than that to start.
-const CLOCK_LAG: Time = util::SECOND / 250;
 
 /// What `nixkeep reload` and its like ask of a load.
 #[derive(Clone, Copy)]
@@ -99,9 +97,10 @@ fn force() -> Option<Force> {
 
 impl Shim {
     /// Whether a file that changed at `ctime` was written by the running `.envrc`, and not by the user.
+    /// direnv takes longer to start than the clock lags.
     pub fn has_written_at(&self, ctime: Time) -> bool {
         self.started
-            .is_some_and(|started| (started - CLOCK_LAG..=util::now()).contains(&ctime))
+            .is_some_and(|started| (started - util::clock_lag()..=util::now()).contains(&ctime))
     }
 
     fn read() -> Self {

@@ -14,7 +14,7 @@ use anyhow::{Context, Result};
 pub use debug::BestEffort;
 pub use digest::Digest;
 pub use process::{find_program, output_of};
-pub use time::{SECOND, Time, now, system_time};
+pub use time::{SECOND, Time, clock_lag, now, system_time};
 
 /// Writes to standard output. A reader that has seen enough is no error.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {

@@ -19,8 +19,6 @@ use crate::util::{self, BestEffort, SECOND, Time, files};
 
 const POLL: Duration = Duration::from_millis(4);
 const MAX_FILES: usize = 200;
-/// File times lag behind the clock by less than this.
-const CLOCK_LAG: Time = SECOND / 50;
 
 fn fingerprint(path: &OsStr) -> String {
     match fs::symlink_metadata(path) {
@@ -80,7 +78,8 @@ pub fn guard(args: &[OsString]) -> Result<()> {
     let second: i64 = second.to_string_lossy().parse()?;
     loop {
         let now = util::now();
-        let is_over = now / SECOND != second && (now - CLOCK_LAG) / SECOND != second;
+        // A tick may come late.
+        let is_over = now / SECOND != second && (now - 2 * util::clock_lag()) / SECOND != second;
         let mut files = files.as_chunks().0.iter();
         if files.any(|[path, earlier]| *earlier != *fingerprint(path)) {
             Slot { dir: slot.into() }.wake_shells();

@@ -21,9 +21,6 @@ use crate::request::{self, Project};
 use crate::shell::Script;
 use crate::util::{self, SECOND, Time, files, paths};
 
-/// File times come from a clock that lags by up to this.
-const CLOCK_LAG: Time = SECOND / 100;
-
 /// What a `use` line leaves for this step.
 #[derive(Serialize, Deserialize)]
 struct Note {
@@ -87,7 +84,7 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
         return Ok(script);
     };
     // Both of these look at the files before their contents are checked, so that a later write is noticed.
-    let since = first.ended - CLOCK_LAG;
+    let since = first.ended - util::clock_lag();
     let all = watches.all();
     let rewritten: Vec<Option<Watch>> = all.iter().map(|it| rewritten_since(it, since)).collect();
     let current = all.iter().zip(&rewritten);
@@ -179,7 +176,7 @@ impl Note {
             return Effect::Changed;
         }
         let before = &generation.manifest.entry_files;
-        generation.remember(before.reread_since(self.ended - CLOCK_LAG, &project.root));
+        generation.remember(before.reread_since(self.ended - util::clock_lag(), &project.root));
         Effect::SameBytes
     }
 }
