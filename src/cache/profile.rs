@@ -12,6 +12,7 @@ use sha1::{Digest as _, Sha1};
 
 use super::slot::Slot;
 use crate::nix::StorePath;
+use crate::shell;
 use crate::util::{self, BestEffort, Digest, SECOND, Time, files};
 
 const PREFIXES: [&str; 2] = ["flake-profile", "nix-profile"];
@@ -80,7 +81,12 @@ pub fn provide<'a>(
             Some(slot) => {
                 let (_, private) = slot.write_private_file("rc", &text)?;
                 files::set_mtime(&private, mtime)?;
-                point(&file, &private)?;
+                // The layout may have no symlinks.
+                if point(&file, &private).is_err() {
+                    let mut stub = shell::Script::default();
+                    stub.call("source", [private]);
+                    files::replace(&file, layout, stub.as_bytes(), Some(mtime))?;
+                }
             }
         }
     }

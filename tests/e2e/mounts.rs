@@ -82,8 +82,15 @@ fn a_layout_with_no_symlinks_has_its_cache_in_the_users_folders() {
     assert_eq!(listed["projects"][0]["project"], user.dir.to_str().unwrap());
     let dropped = user.sh("nixkeep gc --older-than 0s --json").json();
     assert_eq!(dropped["dropped"].as_array().unwrap().len(), 1);
-    user.load().miss();
-    user.load().hit();
+    // With an argument, the script is kept out of the project.
+    for line in ["use flake", "use nix --argstr a b"] {
+        user.shell_nix("packages = [ pkgs.hello ];")
+            .envrc(line)
+            .load();
+        user.load().hit();
+        let sourced = user.sh("source .direnv/*-profile-*.rc; hello");
+        assert_eq!(sourced.ok(), "hello 2.12");
+    }
 }
 
 #[test]
