@@ -1,6 +1,7 @@
 //! Decides whether a shell can be shared.
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -12,7 +13,7 @@ use crate::git::Checkout;
 use crate::inputs::{HUGE, Input, Inputs, Tracking};
 use crate::nix::Nix;
 use crate::request::{LocalFlake, Project, Request, Role};
-use crate::util::paths;
+use crate::util::{self, paths};
 
 /// A shell that is ready to be published.
 #[derive(Serialize, Deserialize)]
@@ -93,7 +94,7 @@ fn refuse_unlocked(keyed: &Keyed, project: &Project) -> Result<()> {
         "--reference-lock-file",
     ];
     if flags.iter().any(|flag| request.has_flag(flag)) {
-        let checked = Nix::find()?.check_lock_file(request, project);
+        let checked = Nix::find()?.locked_metadata(request, project);
         checked.context("flake.lock does not lock every input")?;
     }
     Ok(())
@@ -117,15 +118,28 @@ fn refuse_huge_files(inputs: &Inputs, keyed: &Keyed, project: &Project) -> Resul
     Ok(())
 }
 
-/// A shallow clone counts other commits than a laptop does, so its record would match no laptop.
-fn refuse_shallow_clone(inputs: &Inputs, project: &Project) -> Result<()> {
+/// Fails if the shell may depend on `revCount`, and Nix counts other commits here than on a laptop.
+fn refuse_wrong_count(inputs: &Inputs, request: &Request, project: &Project) -> Result<()> {
     for input in inputs.iter() {
-        if let Input::Depth { repo } = input
-            && let Some(checkout) = Checkout::at(&project.root.join(repo))
-        {
+        let Input::Depth { repo } = input else {
+            continue;
+        };
+        let checkout = Checkout::at(&project.root.join(repo));
+        ensure!(
+            !checkout.is_some_and(|it| it.common_dir.join("shallow").exists()),
+            "it may depend on revCount, which a shallow clone gets wrong: clone with the whole history"
+        );
+        if !repo.as_os_str().is_empty() {
+            continue;
+        }
+        // Some versions of Nix remember a commit's count from when the clone was shallow.
+        let metadata = Nix::find()?.locked_metadata(request, project)?;
+        let mut git = Command::new("git");
+        git.args(["rev-list", "--count", "HEAD"]);
+        if let Some(count) = metadata["revCount"].as_u64() {
             ensure!(
-                !checkout.common_dir.join("shallow").exists(),
-                "it may depend on revCount, which a shallow clone gets wrong: run `git fetch --unshallow` first"
+                util::output_of("git", git.current_dir(&project.root))? == count.to_string(),
+                "Nix remembers the revCount of a shallow clone: delete ~/.cache/nix, and run `nixkeep reload`"
             );
         }
     }
@@ -161,7 +175,7 @@ impl Offer {
         refuse_unlocked(&keyed, project)?;
         let mut inputs = manifest.inputs;
         refuse_huge_files(&inputs, &keyed, project)?;
-        refuse_shallow_clone(&inputs, project)?;
+        refuse_wrong_count(&inputs, keyed.request, project)?;
         inputs.retain(|input| keyed.declared.iter().all(|declared| declared != input));
         // Its answer is about a program on this machine, so the record names the version instead.
         let is_for_one_nix = inputs.iter().any(|input| *input == Input::NixVersion);

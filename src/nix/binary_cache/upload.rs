@@ -47,26 +47,24 @@ impl Nix {
         })
     }
 
-    /// Fails if the lock file of the request's flake lacks an input, or has another than flake.nix names.
-    pub fn check_lock_file(&self, request: &Request, project: &Project) -> Result<()> {
+    /// What Nix knows of the request's flake. Fails if its lock file lacks an input, or has another than
+    /// flake.nix names.
+    pub fn locked_metadata(&self, request: &Request, project: &Project) -> Result<Value> {
         let Target::Flake(reference) = &request.target else {
-            return Ok(());
+            anyhow::bail!("it is no flake");
         };
         let mut reference = self.spell(reference, project);
         reference.fragment.clear();
         let mut command = self.command("flake metadata");
-        command.args([
-            &reference.text(),
-            "--no-update-lock-file",
-            "--no-warn-dirty",
-        ]);
+        command.args([&reference.text(), "--no-update-lock-file", "--json"]);
         let flags = request.flags.iter();
         command.args(
             flags
                 .filter(|it| it.name == "--reference-lock-file")
                 .flat_map(Flag::words),
         );
-        self.output(command.current_dir(&project.dir)).map(drop)
+        let text = self.output(command.current_dir(&project.dir))?;
+        Ok(serde_json::from_str(&text)?)
     }
 
     /// `paths` and all that they refer to. Each comes after those that it refers to.

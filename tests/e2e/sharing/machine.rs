@@ -74,7 +74,12 @@ fn the_number_of_commits_in_a_shallow_clone() {
     let refused = runner.sh(&format!("nixkeep publish '{}'", team.url));
     refused.fails_with("shallow clone");
     runner.sh("git fetch -q --unshallow").ok();
-    publish(&runner, &team.url);
+    let again = runner.sh(&format!("nixkeep publish '{}'", team.url));
+    if again.code != Some(0) {
+        again.fails_with("Nix remembers the revCount");
+        runner.sh("rm -r ~/.cache/nix; nixkeep reload").ok();
+        publish(&runner, &team.url);
+    }
     let laptop = team.new_machine(&team.folder());
     laptop.load().no_evaluation().has("V", "3");
 }
