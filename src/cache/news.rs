@@ -13,8 +13,8 @@ const EXTENSION: &str = "news-v1";
 pub struct News {
     pub changed_packages: Option<String>,
     pub warnings: Vec<String>,
-    /// Whether the shell could not be stored. The next load is then a miss.
-    pub is_unstored: bool,
+    /// Whether an observer came to nothing for no known reason. So might the next, and no load would ever hit.
+    pub was_fruitless: bool,
 }
 
 impl Slot {

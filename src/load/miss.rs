@@ -149,9 +149,7 @@ fn evaluate(
     was_cut_short: bool,
 ) -> Result<Outcome> {
     let old_news = line.slot.take_news().unwrap_or_default();
-    let was_unsettled = stale.last.as_ref().is_some_and(|it| !it.manifest.settled);
-    // Where one observer has come to nothing, so might every other, and no load would ever hit.
-    let must_finish = was_cut_short || was_unsettled || old_news.is_unstored;
+    let must_finish = was_cut_short || old_news.was_fruitless;
     let mut hand_over = None;
     if locks.slot.is_ok() && !must_finish {
         hand_over = HandOver::prepare(line, options);

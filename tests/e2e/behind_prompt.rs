@@ -94,6 +94,18 @@ fn an_edit_meanwhile_is_noticed_and_is_no_reason_to_go_wide() {
 }
 
 #[test]
+fn the_miss_after_such_an_edit_returns_early_too() {
+    let project = Project::nix();
+    let terminal = &mut after_early_shell(&project);
+    finish(project.write("v", "3"));
+    project.write("../held", "");
+    terminal.prompt().miss().has("V", "3");
+    project.sh("kill -0 $(cut -d ' ' -f 1 ../observer)").ok();
+    finish(&project);
+    project.load().hit().has("V", "3");
+}
+
+#[test]
 fn a_hook_may_rewrite_its_inputs_with_the_same_bytes() {
     Project::both(|project| {
         let entry = project.entry();
@@ -159,8 +171,10 @@ fn an_observer_that_is_killed_costs_one_more_miss() {
         });
         assert_eq!(project.sh("ls -A \"$TMPDIR\"").ok(), "");
         project.sh("rm ../held").ok();
-        terminal.prompt().miss().has("V", "2");
+        eventually("the open shell loads again", || terminal.prompt().reloaded);
         assert_eq!(tracking(&project), "exact");
+        project.load().hit().has("V", "2");
+        assert_eq!(project.evaluations(), 3);
         project.write("v", "1").load().hit();
     }
 }

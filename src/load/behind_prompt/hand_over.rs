@@ -96,8 +96,8 @@ pub fn watch_observer(args: &[OsString]) -> Result<()> {
     if std::io::stdin().read_exact(&mut [0]).is_ok() {
         return Ok(());
     }
-    std::thread::sleep(TIME_TO_RELEASE);
     slot.wake_shells();
+    std::thread::sleep(TIME_TO_RELEASE);
     // Whoever else has the lock does this.
     if let Some(lock) = slot.lock_if_free() {
         slot.clear_unfinished(&lock);

@@ -34,6 +34,8 @@ pub struct Attempt {
     pub unsettled: Option<Input>,
     /// Whether tracking is wide for a reason that an edit during the evaluation could explain.
     pub may_be_overtaken: bool,
+    /// Whether an input is known to have changed since the shell was given early.
+    pub was_edited: bool,
     pub tracked: Tracked,
     pub redirects: Vec<(String, String)>,
     pub dialect: Dialect,
@@ -213,6 +215,7 @@ impl Started<'_> {
             consulted: reader.consulted,
             unsettled,
             may_be_overtaken: observation.may_be_overtaken,
+            was_edited: self.is_overtaken(),
             tracked,
             redirects: real.redirects.clone(),
             lessons: lessons.unwrap_or_else(|| last_lessons(self.stale)),

@@ -95,12 +95,12 @@ pub fn evaluate(
             }
         }
     }
-    let is_unseen = hand_over.is_some() || caller == Caller::Worker;
-    if is_unseen && !verdict.is_overtaken() {
+    if hand_over.is_some() || caller == Caller::Worker {
+        let is_usable = verdict == Verdict::Evaluated;
         line.slot.leave_news(&News {
             changed_packages: changes,
             warnings: progress.complaints,
-            is_unstored: verdict == Verdict::NotStored,
+            was_fruitless: hand_over.is_some() && !is_usable && !attempt.was_edited,
         });
     }
     let mut outcome = Outcome::new(verdict, Some(manifest)).consulting(attempt.consulted);
