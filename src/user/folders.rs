@@ -31,6 +31,10 @@ pub fn config_home() -> Option<PathBuf> {
 }
 
 pub fn state_home() -> Option<PathBuf> {
+    // Unit tests share one process and its variables, so theirs is beside their binary.
+    if cfg!(test) {
+        return Some(std::env::current_exe().ok()?.with_file_name("test-state"));
+    }
     base_dir("XDG_STATE_HOME", ".local/state")
 }
 
