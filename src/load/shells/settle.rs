@@ -65,6 +65,8 @@ pub fn leave_note(script: &mut Script, line: &UseLine, outcome: &Outcome) {
 
 pub fn ask_for_settling(script: &mut Script) {
     script.code("_nixkeep_defer _nixkeep_settle || _nixkeep_settle || :\n");
+    // Under `set -a`, an older shim has just exported its list of deferred functions.
+    script.code("export -n _nixkeep_deferred\n");
 }
 
 /// `nixkeep hook settle STATUS NOTE…`
