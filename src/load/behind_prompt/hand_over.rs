@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::stand_in::StandIn;
+use super::proxy::Proxy;
 use crate::cache::{Lock, Slot};
 use crate::load::options::{Caller, Options};
 use crate::load::outcome::Outcome;
@@ -26,7 +26,7 @@ pub struct HandOver<'a> {
     line: &'a UseLine,
     options: &'a Options,
     answer: Answer,
-    stand_in: StandIn,
+    proxy: Proxy,
     /// Set once the shim has its answer.
     given: Option<Given>,
 }
@@ -45,13 +45,13 @@ impl<'a> HandOver<'a> {
             line,
             options,
             answer: options.answer_early?,
-            stand_in: StandIn::leave().best_effort("leave a stand-in")?,
+            proxy: Proxy::leave().best_effort("leave a proxy")?,
             given: None,
         })
     }
 
     pub fn caller(&self) -> Caller {
-        Caller::Direnv(Some(self.stand_in.pid))
+        Caller::Direnv(Some(self.proxy.pid))
     }
 
     pub fn is_given(&self) -> bool {
@@ -65,7 +65,7 @@ impl<'a> HandOver<'a> {
         (self.answer)(self.line, self.options, outcome)?;
         let watchdog = detach::spawn("watch-observer", [&slot.dir], Stdio::piped());
         let watchdog = watchdog.best_effort("start the watchdog");
-        self.stand_in.release()?;
+        self.proxy.release()?;
         self.given = Some(Given {
             watched: shells::watched_files(self.line, outcome),
             watchdog,

@@ -2,6 +2,6 @@
 //! the same process goes on to find and store them, as the *observer*. It keeps the slot's lock until then.
 
 mod hand_over;
-mod stand_in;
+mod proxy;
 
 pub use hand_over::{Answer, HandOver, watch_observer};

@@ -1,7 +1,7 @@
 //! Lets a load give its answer and go on.
 //!
-//! The shim waits for the process that it has started. So that process forks, and only stands in for its
-//! child, which does the work with all that the load has in memory. The stand-in ends when the child says so.
+//! The shim waits for the process that it has started. So that process forks, and is only a proxy for its
+//! child, which does the work with all that the load has in memory. The proxy ends when the child says so.
 
 use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
@@ -12,19 +12,19 @@ use rustix::process::{Pid, WaitOptions, getpid, getppid, waitpid};
 use crate::load::detach;
 use crate::nix::interrupt;
 
-/// How often the stand-in looks whether the shim is still there.
+/// How often the proxy looks whether the shim is still there.
 const CHECK_INTERVAL: Timespec = Timespec {
     tv_sec: 0,
     tv_nsec: 80_000_000,
 };
 
-pub struct StandIn {
+pub struct Proxy {
     pub pid: Pid,
-    /// A byte in this pipe ends the stand-in with success.
+    /// A byte in this pipe ends the proxy with success.
     release: PipeWriter,
 }
 
-impl StandIn {
+impl Proxy {
     /// Returns only in the child. No other thread may be running.
     pub fn leave() -> io::Result<Self> {
         let (released, release) = io::pipe()?;
@@ -38,13 +38,13 @@ impl StandIn {
         if let Some(child) = Pid::from_raw(forked) {
             drop(release);
             // This runs no destructor, so the locks' files stay for the child.
-            std::process::exit(stand_in_for(child, released, shim));
+            std::process::exit(wait_for(child, released, shim));
         }
         detach::close_inherited_files();
         Ok(Self { pid, release })
     }
 
-    /// Lets go of the terminal and of the shim's pipe, and then ends the stand-in.
+    /// Lets go of the terminal and of the shim's pipe, and then ends the proxy.
     pub fn release(&self) -> io::Result<()> {
         rustix::process::setsid()?;
         let nothing = File::options().read(true).write(true).open("/dev/null")?;
@@ -56,7 +56,7 @@ impl StandIn {
 }
 
 /// Waits, and returns the status to exit with.
-fn stand_in_for(child: Pid, mut released: PipeReader, shim: Option<Pid>) -> i32 {
+fn wait_for(child: Pid, mut released: PipeReader, shim: Option<Pid>) -> i32 {
     let interrupted = i32::from(interrupt::EXIT_STATUS);
     loop {
         let mut pipe = [PollFd::new(&released, PollFlags::IN)];
