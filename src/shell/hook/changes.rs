@@ -1,8 +1,9 @@
 //! Compares the states of a hook's subshell, and writes the bash that makes the same changes in the load.
 
 use std::ffi::OsStr;
-use std::io::{self, BufRead};
+use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::ffi::OsStrExt;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
@@ -85,9 +86,19 @@ impl Report {
     }
 }
 
+/// Bash writes a line at a time. To be woken for each of them would take as long again as the writing.
+struct BatchedStdin;
+
+impl Read for BatchedStdin {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        std::thread::sleep(Duration::from_micros(150));
+        io::stdin().read(buffer)
+    }
+}
+
 /// `nixkeep hook changes`, which has the report on its standard input.
 pub fn changes() -> Result<Script> {
-    let report = Report::read(&mut io::stdin().lock());
+    let report = Report::read(&mut BufReader::with_capacity(1 << 16, BatchedStdin));
     let report = report.context("cannot learn what shellHook has set")?;
     if let Some(folder) = &report.temporary_folder {
         std::fs::remove_dir_all(text(folder)).best_effort("remove the hook's temporary folder");
