@@ -1,5 +1,7 @@
 //! What one miss passes on to the next, so that a single observed run is the rule.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
 use super::next::Decoys;
@@ -16,6 +18,8 @@ pub struct Lessons {
     pub(super) asks_for_graph: bool,
     /// How many misses have started from these decoys since the others were tried.
     pub(super) misses: usize,
+    /// How long the real evaluation took.
+    pub(super) real_time: Duration,
 }
 
 impl Lessons {

@@ -7,7 +7,7 @@ mod compare;
 mod graph;
 mod graph_source;
 mod lessons;
-mod memory;
+mod machine;
 mod next;
 mod observation;
 mod observer;

@@ -11,7 +11,7 @@ use super::compare;
 use super::graph::Graph;
 use super::graph_source;
 use super::lessons::Lessons;
-use super::memory;
+use super::machine;
 use super::next::{self, Decoys, Difference, End, Past, Setup};
 use super::observation::Observation;
 use super::plan::Plan;
@@ -90,9 +90,15 @@ impl<'a> Observer<'a> {
     pub async fn observe(&self) -> Result<Observation> {
         let evaluation = self.evaluation;
         let is_remote = evaluation.request.is_flake() && evaluation.project.flake.is_none();
-        if is_remote || evaluation.refresh || memory::is_short() {
+        if is_remote || evaluation.refresh || machine::is_short_of_memory() {
             debug::print("the observed evaluation waits for the real one");
             self.real.wait().await;
+        } else if self.manner.is_gentle && machine::has_few_cpus() {
+            // A real evaluation that takes longer than the last is most likely waiting for a download or a build.
+            let usual_time = self.manner.lessons.real_time.saturating_mul(3) / 2;
+            tokio::time::timeout(usual_time, self.real.wait())
+                .await
+                .ok();
         }
         let lessons = &self.manner.lessons;
         let mut upcoming = Some(Setup {
@@ -165,6 +171,7 @@ impl<'a> Observer<'a> {
             decoys,
             asks_for_graph: real.lock_change == Some(LockChange::OnlyInMemory),
             misses,
+            real_time: real.took,
         });
         observation
     }

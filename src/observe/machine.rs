@@ -1,4 +1,4 @@
-//! Whether there is memory for two evaluations at once.
+//! Whether there is room for two evaluations at once.
 
 use std::fs;
 use std::process::Command;
@@ -7,8 +7,14 @@ use crate::util;
 
 /// A shell on nixpkgs takes up to a gigabyte or so, and the user has other programs.
 const NEEDED_BYTES: u64 = 3 << 30;
+/// Two CPUs are often the halves of one core, where a second evaluation slows the first at any priority.
+const NEEDED_CPUS: usize = 3;
 
-pub fn is_short() -> bool {
+pub fn has_few_cpus() -> bool {
+    std::thread::available_parallelism().is_ok_and(|count| count.get() < NEEDED_CPUS)
+}
+
+pub fn is_short_of_memory() -> bool {
     let limits = [available(), cgroup_limit()];
     limits.into_iter().flatten().any(|it| it < NEEDED_BYTES)
 }
