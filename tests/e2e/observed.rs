@@ -374,3 +374,13 @@ fn an_override_takes_one_observed_run() {
     project.load().miss();
     assert_eq!(project.observed_evaluations(), before + 1);
 }
+
+#[test]
+fn flakes_need_not_be_enabled() {
+    let project = Project::flake();
+    project
+        .sh("sed -i /^experimental-features/d ../nix/conf/nix.conf")
+        .ok();
+    project.shell(r#"V = "1";"#).load().miss().has("V", "1");
+    project.load().hit();
+}

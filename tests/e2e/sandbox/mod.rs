@@ -18,7 +18,7 @@ pub use terminal::{Load, Terminal};
 pub use tmux::Tmux;
 
 pub const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
-/// Nix with flakes on, which the sandbox's own configuration leaves off.
+/// Nix with its new commands on, which the sandbox's own configuration leaves off.
 pub const NIX: &str = "nix --extra-experimental-features 'nix-command flakes'";
 pub const NIXKEEP: &str = env!("CARGO_BIN_EXE_nixkeep");
 
@@ -167,11 +167,13 @@ impl Sandbox {
             self.root.join("nix/registry.json"),
             r#"{"version":2,"flakes":[]}"#,
         );
+        // Without `flakes`, Nix would ignore the empty registry and go to the network for its own.
         self.write(
             self.root.join("nix/conf/nix.conf"),
             format!(
                 "sandbox = false\nbuild-users-group =\nsubstituters =\nfsync-metadata = false\n\
-                 gc-reserved-space = 0\nflake-registry = {root}/nix/registry.json\n"
+                 gc-reserved-space = 0\nexperimental-features = flakes\n\
+                 flake-registry = {root}/nix/registry.json\n"
             ),
         );
         self.write(
