@@ -16,7 +16,8 @@ _nixkeep_after_direnv() {
 _nixkeep_enter() {
   unsetopt aliases all_export
   local _nixkeep_code=
-  if [[ -n $1 ]]; then _nixkeep_code=$(_nixkeep_binary hook personal enter zsh); fi
+  # Not through _nixkeep_binary, which would take a second fork.
+  if [[ -n $1 ]]; then _nixkeep_code=$(LD_LIBRARY_PATH= LD_PRELOAD= exec $_nixkeep_program hook personal enter zsh); fi
   _nixkeep_seen=$1
   [[ $_nixkeep_code != "$_nixkeep_applied" ]] || return 0
   _nixkeep_applied=$_nixkeep_code
@@ -26,8 +27,13 @@ _nixkeep_enter() {
 }
 
 _nixkeep_claim() {
-  _nixkeep_hide "$@"
-  _nixkeep_remove $2 $3
+  # Most names are free, and a project claims dozens.
+  if [[ $2 != completion && ${(P)+1}${+aliases[$3]}${+galiases[$3]}${+functions[$3]} == 0000 ]]; then
+    typeset -g $1=
+  else
+    _nixkeep_hide "$@"
+    _nixkeep_remove $2 $3
+  fi
   _nixkeep_undo="_nixkeep_restore $1 $2 ${(q)3}"$'\n'$_nixkeep_undo
 }
 
