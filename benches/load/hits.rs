@@ -8,7 +8,7 @@ use crate::resources;
 use crate::sandbox::Sandbox;
 use crate::timing::{Case, medians, timed};
 
-const ROUNDS: usize = 151;
+const ROUNDS: usize = 101;
 const INPUTS: usize = 11;
 /// The first is what the others are compared with.
 const HOOKS: [(&str, &str); 5] = [

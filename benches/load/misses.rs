@@ -7,7 +7,7 @@ use crate::resources::Usage;
 use crate::sandbox::Sandbox;
 use crate::timing::{Case, medians, timed};
 
-const ROUNDS: usize = 21;
+const ROUNDS: usize = 11;
 
 /// One project for each contender, and one for bare Nix.
 struct Race<'a> {
@@ -76,10 +76,8 @@ pub fn small(fixture: &Fixture, contenders: &[Contender], inputs: usize) {
 
 pub fn large(fixture: &Fixture, contenders: &[Contender]) {
     let set = packages::as_input(&fixture.user);
-    for inputs in [2, 10] {
-        let race = Race::new(contenders, |it| fixture.large_project(it, inputs, &set));
-        let ratio = race.run(&format!("{} files, {inputs} inputs", packages::USED));
-        println!("  nixkeep takes {ratio:.2} times the floor and nix print-dev-env together");
-        race.print_usage();
-    }
+    let race = Race::new(contenders, |it| fixture.large_project(it, 2, &set));
+    let ratio = race.run(&format!("{} files, 2 inputs", packages::USED));
+    println!("  nixkeep takes {ratio:.2} times the floor and nix print-dev-env together");
+    race.print_usage();
 }

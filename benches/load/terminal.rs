@@ -7,7 +7,7 @@ use crate::sandbox::Sandbox;
 use crate::session::{self, Cost};
 use crate::timing::{self, median};
 
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 11;
 const REVISION: &str = r#"REV = self.rev or "dirty";"#;
 const NAMES: &str = "NAMES = builtins.attrNames (builtins.readDir ./.);";
 const IMPORTED: &str =
@@ -111,27 +111,24 @@ impl Case {
             run();
         }
         let costs = timing::in_turns(ROUNDS, runs);
-        let waits = |at: usize| costs[at].iter().map(|cost| cost.wait);
-        let wait = |at: usize| median(waits(at).collect());
-        let least = |at: usize| waits(at).fold(f64::MAX, f64::min);
-        let cpu = |at: usize| median(costs[at].iter().map(|cost| cost.cpu).collect());
         let nix = contenders.len();
+        // The machine's speed drifts, so each ratio is taken within a round.
+        let of_rounds = |figure: &dyn Fn(usize) -> f64| median((0..ROUNDS).map(figure).collect());
+        let wait = |at: usize| of_rounds(&|round| costs[at][round].wait);
+        let base = |round: usize| costs[nix][round].wait + costs[FLOOR][round].wait;
         println!(
-            "\nmiss at a terminal, {}: the floor is {:.0} ms, and nix print-dev-env {:.0} ms (least {:.0})",
+            "\nmiss at a terminal, {}: the floor is {:.0} ms, and nix print-dev-env {:.0} ms",
             self.name,
             wait(FLOOR),
-            wait(nix),
-            least(nix)
+            wait(nix)
         );
         for (at, contender) in contenders.iter().enumerate().skip(NIXKEEP) {
             println!(
-                "  {:<12} {:5.0} ms (least {:5.0}), {:.2} times both (least {:.2}), CPU {:.2} times Nix's",
+                "  {:<12} {:5.0} ms, {:.2} times both, CPU {:.2} times Nix's",
                 contender.name,
                 wait(at),
-                least(at),
-                wait(at) / (wait(nix) + wait(FLOOR)),
-                least(at) / (least(nix) + least(FLOOR)),
-                cpu(at) / cpu(nix)
+                of_rounds(&|round| costs[at][round].wait / base(round)),
+                of_rounds(&|round| costs[at][round].cpu / costs[nix][round].cpu)
             );
         }
         let runs = self.observed_runs(&projects[NIXKEEP]);
