@@ -1,6 +1,6 @@
 //! Processes that outlive a load.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
@@ -28,7 +28,8 @@ pub fn spawn(
 }
 
 /// Whoever started direnv may be waiting for the end of a pipe that we have inherited.
-pub fn close_inherited_files() {
+/// A file that one of `words` names stays open, as in `--netrc-file <(…)`.
+pub fn close_inherited_files(words: &[OsString]) {
     let entries = std::fs::read_dir("/dev/fd").into_iter().flatten().flatten();
     let numbers = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     let numbers: Vec<i32> = numbers.collect();
@@ -36,7 +37,8 @@ pub fn close_inherited_files() {
         // SAFETY: this only reads a flag. It fails for the listing's own descriptor, which is closed by now.
         let flags = unsafe { libc::fcntl(number, libc::F_GETFD) };
         // All that this process has opened itself has the flag to close it for a new program.
-        if number > 2 && flags == 0 {
+        let path = format!("/dev/fd/{number}");
+        if number > 2 && flags == 0 && words.iter().all(|word| *word != *path) {
             // SAFETY: it is open, and nothing in this process owns it.
             unsafe { rustix::io::close(number) };
         }

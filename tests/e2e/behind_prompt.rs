@@ -269,3 +269,18 @@ fn a_script_or_any_other_change_does_not_leave_the_check_for_later() {
     project.terminal().with_tty().prompt().miss().has("V", "");
     finish(&project);
 }
+
+#[test]
+fn the_observer_holds_only_the_pipes_that_the_use_line_names() {
+    let project = Project::nix();
+    hold_observers(project.shell(r#"V = "1";"#));
+    project.envrc("use nix --option netrc-file <(echo secret)");
+    project.around_evaluation(
+        r#"for word; do [[ $word != /dev/fd/* ]] || cat $word >"$ROOT/netrc"; done"#,
+    );
+    let load = "script -qec 'direnv exec . printenv V >&7' /dev/null 7>&1 >/dev/null | cat";
+    assert_eq!(project.sh(load).ok(), "1");
+    assert_eq!(project.read("../netrc"), "secret\n");
+    assert_eq!(project.generations(), 0);
+    finish(&project);
+}

@@ -24,7 +24,7 @@ const MAX_POLLS: usize = 500;
 
 /// `nixkeep hook work WORDS…`. If this ends with an error, the job file stays to say so.
 pub fn work(words: &[OsString]) -> Result<()> {
-    detach::close_inherited_files();
+    detach::close_inherited_files(words);
     let line = UseLine::new(words, Watches::current().as_ref())?;
     let slot = &line.slot;
     let options = Options::for_worker();

@@ -41,11 +41,14 @@ struct Given {
 impl<'a> HandOver<'a> {
     /// `None` unless the load is for a person at a terminal. From here on, this is another process.
     pub fn prepare(line: &'a UseLine, options: &'a Options) -> Option<Self> {
+        let answer = options.answer_early?;
+        let proxy = Proxy::leave().best_effort("leave a proxy")?;
+        detach::close_inherited_files(&line.words);
         Some(Self {
             line,
             options,
-            answer: options.answer_early?,
-            proxy: Proxy::leave().best_effort("leave a proxy")?,
+            answer,
+            proxy,
             given: None,
         })
     }

@@ -9,7 +9,6 @@ use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::process::{Pid, WaitOptions, getpid, getppid, waitpid};
 
-use crate::load::detach;
 use crate::nix::interrupt;
 
 /// How often the proxy looks whether the shim is still there.
@@ -40,7 +39,6 @@ impl Proxy {
             // This runs no destructor, so the locks' files stay for the child.
             std::process::exit(wait_for(child, released, shim));
         }
-        detach::close_inherited_files();
         Ok(Self { pid, release })
     }
 

@@ -70,7 +70,7 @@ impl Guard {
 
 /// `nixkeep hook guard SLOT SECOND [FILE FINGERPRINT]…`
 pub fn guard(args: &[OsString]) -> Result<()> {
-    detach::close_inherited_files();
+    detach::close_inherited_files(&[]);
     std::env::set_current_dir("/")?;
     let [slot, second, files @ ..] = args else {
         bail!("expected a slot and a second");

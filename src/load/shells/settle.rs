@@ -102,7 +102,7 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
 
 /// `nixkeep hook absorb NOTE`: the part of settling that had to wait for the observer.
 pub fn absorb(args: &[OsString]) -> Result<()> {
-    detach::close_inherited_files();
+    detach::close_inherited_files(&[]);
     let text = args.first().context("no note given")?;
     let note: Note = serde_json::from_slice(text.as_encoded_bytes())?;
     note.slot().wait_for_observer();
