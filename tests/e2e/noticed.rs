@@ -467,16 +467,11 @@ fn a_flake_in_each_way_that_get_flake_can_name_it() {
         project
             .write("app/flake.nix", flake)
             .write("app/v.nix", r#""1""#);
-        // Nix heeds the sandbox's own registry only if flakes are on by the time it reads that line.
-        let settings = project.read("../nix/conf/nix.conf");
-        let with_flakes = format!("experimental-features = nix-command flakes\n{settings}");
-        project.write("../nix/conf/nix.conf", with_flakes);
-        project
-            .edit("ln -s app link; nix registry add registered path:$PWD/app")
-            .commit();
+        let register = format!("{NIX} registry add registered path:$PWD/app");
+        project.edit("ln -s app link").edit(&register).commit();
         project.shell(&format!("V = (builtins.getFlake ({reference})).v;"));
         // Newer versions of Nix refuse a symlink, and older ones a `dir` below the top of a plain folder.
-        let fresh = project.sh("nix eval --impure --raw -f shell.nix V");
+        let fresh = project.sh(&format!("{NIX} eval --impure --raw -f shell.nix V"));
         if fresh.code != Some(0) {
             assert!(
                 reference.contains("link") || reference.contains("}?dir"),
