@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::time::{Duration, Instant};
 
@@ -42,6 +42,7 @@ pub struct Evaluated {
     /// The derivation that Nix made last, which is the shell's.
     pub derivation: Option<StorePath>,
     pub lock_change: Option<LockChange>,
+    pub dirty_trees: Vec<PathBuf>,
     /// Store paths, and what `--redirect` puts in their place.
     pub redirects: Vec<(String, String)>,
     /// What Nix has printed: its own script for the shell.
@@ -58,6 +59,7 @@ impl Evaluated {
             took: Duration::ZERO,
             derivation: None,
             lock_change: None,
+            dirty_trees: vec![],
             redirects: vec![],
             script: String::new(),
             error: String::new(),
@@ -67,6 +69,7 @@ impl Evaluated {
     fn note(&mut self, event: &Event) {
         match log::fact(event) {
             Some(Fact::Instantiated(derivation)) => self.derivation = Some(derivation),
+            Some(Fact::DirtyTree(folder)) => self.dirty_trees.push(folder.into()),
             Some(Fact::LockWritten) => self.lock_change = Some(LockChange::Written),
             Some(Fact::LockNotWritten) => self.lock_change = Some(LockChange::OnlyInMemory),
             Some(Fact::Redirected { from, to }) => self.redirects.push((from, to)),

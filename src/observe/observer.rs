@@ -17,6 +17,7 @@ use super::observation::Observation;
 use super::plan::Plan;
 use super::report::Report;
 use super::run::{self, Stop};
+use crate::git::Checkout;
 use crate::nix::{Ending, Evaluated, Evaluation, LockChange, LockFile, StorePath};
 use crate::request::Target;
 use crate::util::{BestEffort, debug};
@@ -245,6 +246,15 @@ impl<'a> Observer<'a> {
         End::Late
     }
 
+    /// Whether a work tree has been committed behind the prompt. The decoy then passes it off as dirty, which is
+    /// no different from what the real evaluation saw.
+    fn has_become_clean(&self, real: &Evaluated) -> bool {
+        let trees = real.dirty_trees.iter();
+        let mut checkouts =
+            trees.filter_map(|it| Checkout::at(&self.evaluation.project.dir.join(it)));
+        self.manner.is_gentle && checkouts.any(|it| it.is_dirty() == Some(false))
+    }
+
     /// Holds a run that has ended, with `error` or none, against the real evaluation.
     fn judge(&self, setup: &Setup, real: &Evaluated, error: &str, began_early: bool) -> End {
         let observation = &mut *self.latest.borrow_mut();
@@ -265,7 +275,11 @@ impl<'a> Observer<'a> {
         if began_early && may_lack_something {
             return End::TooEarly;
         }
-        if closures.is_some() && compare::agrees(self.evaluation, real, observation, error) {
+        let is_blind = setup.decoys.revision && self.has_become_clean(real);
+        if closures.is_some()
+            && !is_blind
+            && compare::agrees(self.evaluation, real, observation, error)
+        {
             return End::Agreed;
         }
         let has_real_failed = !matches!(real.ending, Ending::Built(_));

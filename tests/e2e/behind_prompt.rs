@@ -284,3 +284,17 @@ fn the_observer_holds_only_the_pipes_that_the_use_line_names() {
     assert_eq!(project.generations(), 0);
     finish(&project);
 }
+
+#[test]
+fn a_commit_meanwhile_does_not_pass_for_the_decoy() {
+    let project = Project::flake();
+    project.shell(r#"V = "0";"#).load().miss();
+    project.commit();
+    hold_observers(project.shell(r#"V = self.rev or "dirty";"#));
+    let terminal = &mut project.terminal().with_tty();
+    terminal.prompt().miss().has("V", "dirty");
+    finish(project.commit());
+    let commit = project.sh("git rev-parse HEAD").ok();
+    terminal.prompt().miss().has("V", &commit);
+    finish(&project);
+}

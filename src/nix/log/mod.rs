@@ -122,6 +122,8 @@ pub enum Fact {
         to: StorePath,
     },
     Instantiated(StorePath),
+    /// Nix has taken the git work tree in this folder, which has uncommitted changes.
+    DirtyTree(String),
     LockWritten,
     LockNotWritten,
     Redirected {
@@ -170,6 +172,10 @@ pub fn fact(event: &Event) -> Option<Fact> {
     if *level == level::ERROR && is_error(&text) {
         return Some(Fact::Error(text.into()));
     }
+    if *level == level::WARNING && says_tree_is_dirty(&text) {
+        let (folder, _) = text.split_once('\'')?.1.rsplit_once('\'')?;
+        return Some(Fact::DirtyTree(folder.trim_matches('"').into()));
+    }
     if *level != level::WARNING || !text.contains(" lock file") {
         return None;
     }
@@ -207,17 +213,18 @@ pub fn is_about_local_input(plain: &str) -> bool {
     plain.starts_with("fetching ") && is_local
 }
 
+fn says_tree_is_dirty(warning: &str) -> bool {
+    let endings = ["is dirty", "has uncommitted changes"];
+    endings.iter().any(|it| warning.trim_end().ends_with(it))
+}
+
 /// Whether Nix gives this warning only because of `--warn-dirty`.
 pub fn is_about_dirty_tree(warning: &str) -> bool {
-    let endings = ["is dirty", "has uncommitted changes"];
     let reasons = [
         "because it has a mutable input",
         "because it has an unlocked input",
     ];
-    endings
-        .iter()
-        .any(|ending| warning.trim_end().ends_with(ending))
-        || reasons.iter().any(|reason| warning.contains(reason))
+    says_tree_is_dirty(warning) || reasons.iter().any(|reason| warning.contains(reason))
 }
 
 /// `plain` has no colours.
