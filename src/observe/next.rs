@@ -158,8 +158,19 @@ fn plainer_setups(runs: &[Past]) -> Vec<Setup> {
         base.decoys.spared.clone_from(&last.setup.decoys.spared);
         base.is_gentle = last.setup.is_gentle;
     }
-    base.hides_lock_file |= difference.has_real_written_first_lock;
+    if !difference.has_real_written_first_lock {
+        return with_fewer_decoys(base, difference);
+    }
+    let mut without_lock_file = base.clone();
+    without_lock_file.hides_lock_file = true;
+    // Older versions of Nix fetch the flake again, and then have the lock file.
+    let bases = [without_lock_file, base].into_iter();
+    bases
+        .flat_map(|it| with_fewer_decoys(it, difference))
+        .collect()
+}
 
+fn with_fewer_decoys(base: Setup, difference: Difference) -> Vec<Setup> {
     let without_files = |mut setup: Setup| {
         setup.decoys.files &= !difference.saw_decoy_files;
         setup
@@ -308,6 +319,19 @@ mod tests {
             }),
         });
         assert_eq!(files_and_revision(&setups), [(true, true); 2]);
+    }
+
+    #[test]
+    fn a_first_lock_file_is_shown_again_if_hiding_it_does_not_help() {
+        let setups = runs_in(|it| match it.hides_lock_file || it.decoys.revision {
+            false => End::Agreed,
+            true => End::Differed(Difference {
+                has_real_written_first_lock: true,
+                ..SAW_BOTH
+            }),
+        });
+        assert_eq!(files_and_revision(&setups).last(), Some(&(true, false)));
+        assert!(!setups[setups.len() - 1].hides_lock_file);
     }
 
     #[test]
