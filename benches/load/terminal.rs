@@ -116,6 +116,12 @@ impl Case {
         let of_rounds = |figure: &dyn Fn(usize) -> f64| median((0..ROUNDS).map(figure).collect());
         let wait = |at: usize| of_rounds(&|round| costs[at][round].wait);
         let base = |round: usize| costs[nix][round].wait + costs[FLOOR][round].wait;
+        // A busy host only ever adds time, so the least of the rounds has the least noise.
+        let least = |at: usize, figure: fn(&Cost) -> f64| {
+            costs[at].iter().map(figure).fold(f64::INFINITY, f64::min)
+        };
+        let least_wait = |at: usize| least(at, |cost| cost.wait);
+        let least_cpu = |at: usize| least(at, |cost| cost.cpu);
         println!(
             "\nmiss at a terminal, {}: the floor is {:.0} ms, and nix print-dev-env {:.0} ms",
             self.name,
@@ -129,6 +135,12 @@ impl Case {
                 wait(at),
                 of_rounds(&|round| costs[at][round].wait / base(round)),
                 of_rounds(&|round| costs[at][round].cpu / costs[nix][round].cpu)
+            );
+            println!(
+                "    at least   {:5.0} ms, {:.2} times both, CPU {:.2} times Nix's",
+                least_wait(at),
+                least_wait(at) / (least_wait(nix) + least_wait(FLOOR)),
+                least_cpu(at) / least_cpu(nix)
             );
         }
         let runs = self.observed_runs(&projects[NIXKEEP]);
