@@ -98,6 +98,11 @@ impl Checkout {
         self.git_dir.join("HEAD")
     }
 
+    /// The file that lists where the history of a shallow clone ends. A full clone has none.
+    pub fn shallow_file(&self) -> PathBuf {
+        self.common_dir.join("shallow")
+    }
+
     /// The branch, or the short commit of a detached HEAD. It starts git only for a reftable.
     pub fn branch(&self) -> Option<Vec<u8>> {
         let file = self.head_file();

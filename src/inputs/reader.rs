@@ -286,7 +286,7 @@ impl<'a> Reader<'a> {
             },
             Input::Depth { repo } => match self.repo(repo).checkout.clone() {
                 Some(checkout) => {
-                    let file = checkout.common_dir.join("shallow");
+                    let file = checkout.shallow_file();
                     let last_commits = files::read(&file, 64 << 20);
                     self.consulted.push(file);
                     Digest::of(last_commits)
