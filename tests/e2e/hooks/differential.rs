@@ -43,6 +43,9 @@ describe() {
 }
 "#;
 
+/// To redirect only one command, bash would take descriptors from 10 up, which a hook may want.
+const SET_UP: &str = "source ../describe; exec <../input >../output";
+
 struct Bench(Project);
 
 impl Bench {
@@ -53,7 +56,7 @@ impl Bench {
         project.write("../describe", DESCRIBE);
         project.shell(&format!("{SHELL} shellHook = {shell_hook};"));
         // `if` makes bash ignore `set -e`, which must not reach the hook.
-        project.envrc("source ../describe; if use nix <../input >../output; then :; fi; describe");
+        project.envrc(&format!("{SET_UP}; if use nix; then :; fi; describe"));
         Self(project)
     }
 
@@ -76,9 +79,8 @@ impl Bench {
     }
 
     fn compare(&self, hook: &str) {
-        let expected = self.result_of(
-            "bash -c 'source ../describe; trap describe EXIT; source ../script <../input >../output'",
-        );
+        let plain = format!("bash -c '{SET_UP}; trap describe EXIT; source ../script'");
+        let expected = self.result_of(&plain);
         let actual = self.result_of("direnv exec . true");
         assert!(expected.contains("declare -A table"), "{expected}");
         self.0

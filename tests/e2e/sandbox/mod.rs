@@ -48,6 +48,16 @@ pub fn eventually(what: &str, mut done: impl FnMut() -> bool) {
     }
 }
 
+/// Keeps the descriptors of whatever started the tests from their commands, which would then differ by machine.
+fn hide_inherited_descriptors() {
+    let entries = fs::read_dir("/dev/fd").unwrap();
+    let numbers = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+    for descriptor in numbers.filter(|&number| number > 2) {
+        // SAFETY: this only sets a flag, which all that Rust opens has already.
+        unsafe { libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC) };
+    }
+}
+
 /// How a command ended.
 #[derive(Debug)]
 pub struct Run {
@@ -119,6 +129,7 @@ impl Sandbox {
     }
 
     pub fn named(project: &str) -> Self {
+        hide_inherited_descriptors();
         let temp = tempfile::Builder::new()
             .prefix("nixkeep-test-")
             .tempdir()
