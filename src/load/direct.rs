@@ -25,17 +25,18 @@ impl Direct {
     /// `words` would follow `use` in an `.envrc` in `here`.
     pub fn new(words: &[OsString], here: &Path) -> Result<Self> {
         let request = request::parse(words)?;
-        if let Some(entry) = Project::locate(&request, here).entry() {
+        let project = Project::locate(&request, here);
+        if let Some(entry) = project.entry() {
             let name = util::paths::show(entry, here);
             ensure!(entry.symlink_metadata().is_ok(), "there is no {name}");
         }
-        let line = match set_up_by_envrc(&request, here) {
-            Some((request, setup)) => {
-                UseLine::with_setup(words, request, setup, Front::CommandAfterEnvrc)
+        let line = match set_up_by_envrc(&request, &project) {
+            Some((request, project, setup)) => {
+                UseLine::with_setup(words, request, project, setup, Front::CommandAfterEnvrc)
             }
             None => {
-                let (request, setup) = set_up_alone(request, here)?;
-                UseLine::with_setup(words, request, setup, Front::Command)
+                let (request, project, setup) = set_up_alone(request, project)?;
+                UseLine::with_setup(words, request, project, setup, Front::Command)
             }
         };
         Ok(Self(line?))
@@ -86,31 +87,33 @@ impl Direct {
 }
 
 /// The request as the nearest `.envrc` that has made it sees it.
-fn set_up_by_envrc(request: &Request, here: &Path) -> Option<(Request, Setup)> {
-    let subject = request.subject(&Project::locate(request, here));
-    let home = request.home(here);
-    let around_home = home.iter().flat_map(|home| home.ancestors());
-    for dir in here
-        .ancestors()
-        .chain(around_home.filter(|dir| !here.starts_with(dir)))
-    {
+fn set_up_by_envrc(request: &Request, project: &Project) -> Option<(Request, Project, Setup)> {
+    let subject = request.subject(project);
+    let here = &project.dir;
+    let around_entry = project
+        .entry()
+        .into_iter()
+        .flat_map(|it| it.ancestors().skip(1));
+    let elsewhere = around_entry.filter(|dir| !here.starts_with(dir));
+    for dir in here.ancestors().chain(elsewhere) {
+        let unmoved = || (dir == here).then(|| (request.clone(), project.clone()));
         // A `use` line may run in a folder below its `.envrc`.
         if let Some(Note { mut setup, .. }) = Note::find(subject, Author::Envrc(dir))
             && direnv::find_envrc(dir).is_some()
-            && let Some(request) = as_made_in(dir, request, here)
+            && let Some((request, project)) = request.moved(project, dir).or_else(unmoved)
         {
             setup.generations = util::variable("NIXKEEP_GENERATIONS").or(setup.generations);
-            return Some((request, setup));
+            return Some((request, project, setup));
         }
     }
     None
 }
 
 /// The request in its own folder, so that it is the same from wherever it is made.
-fn set_up_alone(request: Request, here: &Path) -> Result<(Request, Setup)> {
-    let (home, layout) = match request.home(here) {
+fn set_up_alone(request: Request, project: Project) -> Result<(Request, Project, Setup)> {
+    let (home, layout) = match project.entry().and_then(Path::parent) {
         Some(home) => {
-            let home = likely_envrc_folder(&request, home);
+            let home = likely_envrc_folder(&request, home.into());
             (home.clone(), home.join(".direnv"))
         }
         None => {
@@ -118,17 +121,9 @@ fn set_up_alone(request: Request, here: &Path) -> Result<(Request, Setup)> {
             (home.clone(), home)
         }
     };
-    let (request, dir) = match request.moved(here, &home) {
-        Some(moved) => (moved, home),
-        None => (request, here.into()),
-    };
-    let setup = plain_setup(&request, &dir, &layout);
-    Ok((request, setup))
-}
-
-fn as_made_in(dir: &Path, request: &Request, here: &Path) -> Option<Request> {
-    let unmoved = || (dir == here).then(|| request.clone());
-    request.moved(here, dir).or_else(unmoved)
+    let (request, project) = request.moved(&project, &home).unwrap_or((request, project));
+    let setup = plain_setup(&request, &project, &layout);
+    Ok((request, project, setup))
 }
 
 /// An impure shell holds only for the folder that it was made in, so it is made where a `use` line would be.

@@ -38,13 +38,13 @@ pub enum Front {
     Command,
 }
 
-/// The set-up of a request in `dir` for which nothing is declared.
-pub fn plain_setup(request: &Request, dir: &Path, layout: &Path) -> Setup {
+/// The set-up of a request for which nothing is declared.
+pub fn plain_setup(request: &Request, project: &Project, layout: &Path) -> Setup {
     Setup {
-        dir: dir.into(),
+        dir: project.dir.clone(),
         layout: Resolver::default().resolve(layout).path,
-        id: request.id(dir),
-        spelled_id: request.id_as_spelled(dir),
+        id: request.id(project),
+        spelled_id: request.id_as_spelled(&project.dir),
         watched: vec![],
         source_dirs: vec![],
         generations: util::variable("NIXKEEP_GENERATIONS"),
@@ -58,7 +58,8 @@ impl UseLine {
         let dir = std::env::current_dir().context("cannot find the current folder")?;
         let request = request::parse(words)?;
         let layout = dir.join(shim.layout.as_deref().unwrap_or(Path::new(".direnv")));
-        let mut setup = plain_setup(&request, &dir, &layout);
+        let project = Project::locate(&request, &dir);
+        let mut setup = plain_setup(&request, &project, &layout);
         let mut resolver = Resolver::default();
         for source_dir in &shim.source_dirs {
             setup.source_dirs.push(resolver.resolve(source_dir).path);
@@ -67,16 +68,16 @@ impl UseLine {
             Some(watches) => watches.named().collect(),
             None => Vec::from_iter(direnv::find_envrc(&dir)),
         };
-        Self::with_setup(words, request, setup, Front::Envrc)
+        Self::with_setup(words, request, project, setup, Front::Envrc)
     }
 
     pub fn with_setup(
         words: &[OsString],
         request: Request,
+        mut project: Project,
         mut setup: Setup,
         front: Front,
     ) -> Result<Self> {
-        let mut project = Project::locate(&request, &setup.dir);
         project.read_flag_files(&request)?;
         project.source_dirs.clone_from(&setup.source_dirs);
         if user::is_in_foreign_home(&setup.layout) {
@@ -177,7 +178,9 @@ impl UseLine {
 
 fn folder_hash(request: &Request, project: &Project) -> Option<Digest> {
     let references = request.flake_refs();
-    let mut flakes = references.iter().filter_map(|it| it.locate(&project.dir));
+    // The project's own flake comes first, and has been located.
+    let others = references.iter().skip(project.flake.iter().count());
+    let mut flakes = others.filter_map(|it| it.locate(&project.dir));
     let reaches_out = flakes.any(|it| !it.root.starts_with(&project.root) && it.root.is_dir());
     if request.is_impure() || reaches_out {
         return Some(Digest::of_path(&project.dir));

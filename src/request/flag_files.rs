@@ -21,6 +21,7 @@ const ARCHIVE_ENDINGS: [&str; 7] = [
 ];
 
 /// A file that a flag names in its last value.
+#[derive(Clone)]
 pub struct FlagFile {
     /// The flag's position in the request.
     pub position: usize,

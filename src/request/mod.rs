@@ -45,7 +45,8 @@ mod tests {
     }
 
     fn id(line: &str) -> Digest {
-        parse(line).unwrap().id("/".as_ref())
+        let request = parse(line).unwrap();
+        request.id(&Project::locate(&request, "/".as_ref()))
     }
 
     #[test]

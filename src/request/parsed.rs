@@ -6,6 +6,7 @@ use percent_encoding::percent_decode_str;
 
 use super::flag_files;
 use super::flags::{Flag, Role};
+use super::project::Project;
 use super::reference::{FlakeRef, LocalFlake};
 use crate::util::Digest;
 
@@ -35,30 +36,23 @@ impl Request {
         matches!(self.target, Target::Flake(_))
     }
 
-    /// A hash that two requests share if they mean the same. `dir` is the folder of the `.envrc`.
+    /// A hash that two requests share if they mean the same.
     ///
     /// For the project's own flake it is the same in every checkout, and from every folder.
-    pub fn id(&self, dir: &Path) -> Digest {
-        let is_own = |it: LocalFlake| dir.starts_with(&it.root) || it.root.starts_with(dir);
-        if self.work_tree_flake(dir).is_some_and(is_own) {
-            self.placeless_id(dir)
+    pub fn id(&self, project: &Project) -> Digest {
+        let dir = &project.dir;
+        let is_own = |it: &LocalFlake| dir.starts_with(&it.root) || it.root.starts_with(dir);
+        if project.flake.as_ref().is_some_and(is_own) {
+            self.placeless_id(project)
         } else {
             self.id_as_spelled(dir)
         }
     }
 
-    /// The request's flake, if Nix reads it from a work tree on this machine.
-    pub fn work_tree_flake(&self, dir: &Path) -> Option<LocalFlake> {
-        let Target::Flake(reference) = &self.target else {
-            return None;
-        };
-        reference.locate(dir).filter(|flake| flake.pin.is_none())
-    }
-
     /// A hash that leaves out where the flake's work tree is. Which flake it is, the inputs say.
-    pub(super) fn placeless_id(&self, dir: &Path) -> Digest {
-        let (Target::Flake(reference), Some(flake)) = (&self.target, self.work_tree_flake(dir))
-        else {
+    pub(super) fn placeless_id(&self, project: &Project) -> Digest {
+        let dir = &project.dir;
+        let (Target::Flake(reference), Some(flake)) = (&self.target, &project.flake) else {
             return self.id_as_spelled(dir);
         };
         let mut placeless = self.clone();

@@ -1,6 +1,6 @@
-//! Which folder a request belongs to, and how it reads from another folder.
+//! How a request reads from another folder.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::flags::Role;
 use super::parsed::{Request, Target};
@@ -9,12 +9,6 @@ use super::reference::{FlakeRef, bare_path};
 use crate::util::{self, Digest, paths};
 
 impl Request {
-    /// The folder of the flake.nix or shell.nix, if that is on this machine. The request is made in `here`.
-    pub fn home(&self, here: &Path) -> Option<PathBuf> {
-        let project = Project::locate(self, here);
-        Some(project.entry()?.parent()?.into())
-    }
-
     /// A hash that is the same for all ways to ask for one shell of one project, from any folder.
     pub fn subject(&self, project: &Project) -> Digest {
         let mut request = self.clone();
@@ -22,14 +16,14 @@ impl Request {
             file.clear();
         }
         let entry = project.entry().unwrap_or(Path::new(""));
-        let parts = [request.placeless_id(&project.dir), Digest::of_path(entry)];
+        let parts = [request.placeless_id(project), Digest::of_path(entry)];
         Digest::of(parts.map(|part| part.to_string()))
     }
 
-    /// The same request for the folder `there`. `None` if it only has its meaning in `here`.
-    pub fn moved(&self, here: &Path, there: &Path) -> Option<Self> {
+    /// The same request and its files for the folder `there`. `None` if it only has its meaning where it is.
+    pub fn moved(&self, project: &Project, there: &Path) -> Option<(Self, Project)> {
+        let here = &project.dir;
         let mut moved = self.clone();
-        let project = Project::locate(self, here);
         moved.target = match (&self.target, &project.flake, project.entry()) {
             (Target::Flake(reference), Some(flake), _) => {
                 let has_subfolder = reference.parameter("dir").is_some();
@@ -47,11 +41,14 @@ impl Request {
             (Target::Expression(code), ..) if has_relative_path(code) => return None,
             (target, ..) => target.clone(),
         };
+        if here == there && moved == *self {
+            return Some((moved, project.clone()));
+        }
         let located = Project::locate(&moved, there);
         let source = |it: &Project| it.flake.as_ref().map(|it| (it.root.clone(), it.is_git));
-        let is_same = located.entry() == project.entry() && source(&located) == source(&project);
+        let is_same = located.entry() == project.entry() && source(&located) == source(project);
         let is_bound = here != there && self.has_relative_settings(here);
-        (is_same && !is_bound).then_some(moved)
+        (is_same && !is_bound).then_some((moved, located))
     }
 
     /// Whether a flag or the search path names something from `here`. It errs towards yes.

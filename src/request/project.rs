@@ -10,7 +10,7 @@ use super::reference::LocalFlake;
 use crate::util::paths;
 
 /// A request's files, as seen from the folder of its `.envrc`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Project {
     /// The folder of the `.envrc`.
     pub dir: PathBuf,
