@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::lock::Lock;
 use super::manifest::Manifest;
-use super::sealed::Opened;
+use super::sealed::{self, Opened};
 use super::slot::Slot;
 use crate::nix::StorePath;
 use crate::util::files::{self, TEMP_PREFIX};
@@ -95,7 +95,7 @@ impl GenerationDir {
     }
 
     pub(super) fn read_manifest(&self) -> Opened<Manifest> {
-        self.slot.read(&self.manifest_file())
+        sealed::read(self.slot.cache(), &self.manifest_file())
     }
 
     /// The last use by any user. `last_used` may lack those who did not write the generation.

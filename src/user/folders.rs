@@ -44,14 +44,14 @@ pub fn cache_home() -> Option<PathBuf> {
 
 /// HOME, if it is someone else's, as after `sudo -E`. A folder of root's, such as /tmp, is nobody's home
 /// for other users.
-pub fn foreign_home() -> Option<PathBuf> {
-    home().filter(|home| other_owner(home).is_some_and(|owner| owner != ROOT))
-}
+static FOREIGN_HOME: LazyLock<Option<PathBuf>> =
+    LazyLock::new(|| home().filter(|home| other_owner(home).is_some_and(|owner| owner != ROOT)));
 
 /// Whether `path` lies in a HOME that is someone else's. What we made there could lock its owner out.
 pub fn is_in_foreign_home(path: &Path) -> bool {
-    foreign_home()
-        .is_some_and(|home| path.starts_with(&home) || path.starts_with(paths::physical(&home)))
+    let holds_path =
+        |home: &Path| path.starts_with(home) || path.starts_with(paths::physical(home));
+    FOREIGN_HOME.as_deref().is_some_and(holds_path)
 }
 
 /// Whether the variable that names the base folder `dir` has come along from another user.

@@ -16,14 +16,19 @@ pub const TEMP_PREFIX: &str = "tmp-";
 
 /// Opens a regular file for reading. Never waits, as opening a FIFO would.
 pub fn open(path: &Path) -> io::Result<File> {
+    Ok(open_with_size(path)?.0)
+}
+
+fn open_with_size(path: &Path) -> io::Result<(File, u64)> {
     let file = OpenOptions::new()
         .read(true)
         .custom_flags(OFlags::NONBLOCK.bits() as i32)
         .open(path)?;
-    if !file.metadata()?.is_file() {
+    let meta = file.metadata()?;
+    if !meta.is_file() {
         return Err(io::Error::other("not a regular file"));
     }
-    Ok(file)
+    Ok((file, meta.len()))
 }
 
 /// A regular file's bytes, however many.
@@ -33,8 +38,7 @@ pub fn read_all(path: &Path) -> io::Result<Vec<u8>> {
 
 /// A regular file's bytes, if there are at most `limit`.
 pub fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
-    let file = open(path)?;
-    let size = file.metadata()?.len();
+    let (file, size) = open_with_size(path)?;
     if size > limit {
         return Err(io::Error::other("too large"));
     }

@@ -28,6 +28,9 @@ pub fn find_program(name: &str) -> Option<PathBuf> {
 /// The path of this very binary. macOS would give the link that it was started through.
 pub fn nixkeep_binary() -> Result<PathBuf> {
     let named = std::env::current_exe().context("cannot find the nixkeep binary")?;
+    if cfg!(target_os = "linux") {
+        return Ok(named);
+    }
     Ok(named.canonicalize().unwrap_or(named))
 }
 
