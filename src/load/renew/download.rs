@@ -59,10 +59,10 @@ fn fetch_and_store(
     };
     let mut reader = line.reader();
     let declared = line.declared.inputs(&line.request, &reader);
-    let keyed = Keyed::new(&line.request, line.id, declared, &mut reader);
+    let keyed = Keyed::new(&line.request, line.setup.id, declared, &mut reader);
     let found = fetcher.find(keyed, &mut reader, progress)?;
 
-    let mut manifest = Manifest::new(line.id, found.shell.environment, found.inputs);
+    let mut manifest = Manifest::new(line.setup.id, found.shell.environment, found.inputs);
     manifest.named = found.shell.named;
     manifest.folder = line.folder;
     if let Some(flake) = &line.project.flake {
