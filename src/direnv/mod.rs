@@ -10,4 +10,4 @@ pub mod watches;
 
 pub use folders::{find_envrc, is_envrc, user_config_dir, user_libraries};
 pub use loaded::{DIFF_VARIABLE, LoadedProject};
-pub use shim::{Force, shim};
+pub use shim::{Force, shim, turns_on};

@@ -81,10 +81,12 @@ fn path(name: &str) -> Option<PathBuf> {
 
 /// The user's own variable wins over what the `.envrc` has asked for.
 fn switch(users: &str, shims: &str) -> bool {
-    match variable(users) {
-        Some(value) => !["0", "false", "no", "off"].contains(&value.to_lowercase().as_str()),
-        None => is_set(shims),
-    }
+    variable(users).map_or_else(|| is_set(shims), |value| turns_on(&value))
+}
+
+/// What this value of a variable such as NIXKEEP_SHARED means.
+pub fn turns_on(value: &str) -> bool {
+    !["0", "false", "no", "off"].contains(&value.to_lowercase().as_str())
 }
 
 fn force() -> Option<Force> {
