@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::check::Check;
 use super::library::Library;
+use crate::direnv;
 use crate::nix::{Nix, settings};
 use crate::share::readiness::{self, Readiness};
 use crate::share::url;
@@ -33,12 +34,10 @@ pub fn check(project: Option<&Path>, library: &Library) -> Option<Check> {
 fn is_on(words: &[&str], library: &Library) -> bool {
     let mut assignments = words.iter().rev();
     let assigned = assignments.find_map(|word| word.strip_prefix("NIXKEEP_SHARED="));
-    match assigned.or(library.answer("NIXKEEP_SHARED")) {
-        Some(value) => {
-            let value = value.trim_matches(['"', '\'']).to_lowercase();
-            !["", "0", "false", "no", "off"].contains(&value.as_str())
-        }
-        None => words.contains(&"nixkeep_shared") || library.answer("shared").is_some(),
+    let value = assigned.or(library.answer("NIXKEEP_SHARED"));
+    match value.unwrap_or_default().trim_matches(['"', '\'']) {
+        "" => words.contains(&"nixkeep_shared") || library.answer("shared").is_some(),
+        value => direnv::turns_on(value),
     }
 }
 

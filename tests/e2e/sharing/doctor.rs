@@ -29,6 +29,8 @@ fn it_knows_each_way_to_turn_sharing_on() {
     );
     finds(user.envrc("nixkeep_shared"), false, "no substituter");
     assert_eq!(finding(&user.with("NIXKEEP_SHARED", "0")), None);
+    let emptied = "export NIXKEEP_SHARED=\nnixkeep_shared";
+    finds(user.envrc(emptied), false, "no substituter");
     user.write(user.home(".config/direnv/direnvrc"), "nixkeep_shared");
     finds(user.envrc(""), false, "no substituter");
 }
