@@ -22,13 +22,11 @@ const URL_SCHEMES: [&str; 8] = [
 ];
 const MAX_INCLUDE_DEPTH: usize = 8;
 
-/// The relevant settings that the user's configuration sets.
+/// What the configuration files and NIX_CONFIG set.
 #[derive(Default)]
 pub struct Settings {
-    /// The one setting to read, in place of the relevant ones.
-    only: Option<&'static str>,
     pub values: BTreeMap<String, String>,
-    /// The files that set any of them.
+    /// The files that set any relevant setting.
     pub files: Vec<PathBuf>,
 }
 
@@ -56,40 +54,37 @@ fn user_config_files() -> Vec<PathBuf> {
 }
 
 impl Settings {
+    /// The settings that can change a shell.
     pub fn read() -> Self {
-        Self::default().with_system().with_user()
+        Self::all().only_relevant()
     }
 
-    /// What the configuration says of any one setting.
-    pub fn value_of(setting: &'static str) -> Option<String> {
-        let mut settings = Self::only(setting).with_system().with_user();
-        settings.values.remove(setting)
-    }
-
-    /// What the system's configuration alone says of it, which is what a daemon goes by.
-    pub fn systems_value_of(setting: &'static str) -> Option<String> {
-        Self::only(setting).with_system().values.remove(setting)
-    }
-
-    fn only(setting: &'static str) -> Self {
-        Self {
-            only: Some(setting),
-            ..Self::default()
-        }
-    }
-
-    fn with_system(mut self) -> Self {
-        self.read_file(&system_config_file(), 0);
+    fn only_relevant(mut self) -> Self {
+        let is_relevant = |name: &str| RELEVANT.contains(&name);
+        self.values.retain(|name, _| is_relevant(name));
         self
     }
 
-    fn with_user(mut self) -> Self {
+    pub fn all() -> Self {
+        let mut settings = Self::of_system();
         for file in user_config_files().iter().rev() {
-            self.read_file(file, 0);
+            settings.read_file(file, 0);
         }
         let from_variable = util::variable("NIX_CONFIG").unwrap_or_default();
-        self.apply(&from_variable, Path::new(""), 0);
-        self
+        settings.apply(&from_variable, Path::new(""), 0);
+        settings
+    }
+
+    /// All that the system's configuration alone sets, which is what a daemon goes by.
+    pub fn of_system() -> Self {
+        let mut settings = Self::default();
+        settings.read_file(&system_config_file(), 0);
+        settings
+    }
+
+    /// Empty if it is not set.
+    pub fn get(&self, setting: &str) -> &str {
+        self.values.get(setting).map_or("", String::as_str)
     }
 
     fn read_file(&mut self, file: &Path, depth: usize) {
@@ -125,27 +120,20 @@ impl Settings {
     /// Returns whether the setting is a relevant one. With `extra-` before its name, `value` is added.
     fn set(&mut self, name: &str, value: &str) -> bool {
         let setting = name.trim_start_matches("extra-");
-        let is_wanted = self
-            .only
-            .map_or(RELEVANT.contains(&setting), |only| only == setting);
-        if !is_wanted {
-            return false;
-        }
         let entry = self.values.entry(setting.into()).or_default();
         if setting == name {
             entry.clear();
         }
         *entry = format!("{entry} {value}").trim().into();
-        true
+        RELEVANT.contains(&setting)
     }
 
     /// The files that say what a name such as `nixpkgs` means as a flake.
     pub fn registries(&self) -> Vec<PathBuf> {
         let dirs = user_config_dir().into_iter().chain([system_config_dir()]);
         let mut files: Vec<PathBuf> = dirs.map(|dir| dir.join("registry.json")).collect();
-        if let Some(global) = self.values.get("flake-registry")
-            && Path::new(global).is_absolute()
-        {
+        let global = Path::new(self.get("flake-registry"));
+        if global.is_absolute() {
             files.push(global.into());
         }
         files
@@ -154,7 +142,7 @@ impl Settings {
     /// The search path that NIX_PATH gives, and the one that nix.conf gives. Nix versions disagree on
     /// which wins.
     pub fn search_paths(&self) -> [Vec<String>; 2] {
-        let configured = self.values.get("nix-path").map_or("", String::as_str);
+        let configured = self.get("nix-path");
         [
             split_nix_path(&util::variable("NIX_PATH").unwrap_or_default()),
             configured.split_whitespace().map(String::from).collect(),
@@ -214,6 +202,7 @@ mod tests {
         let mut settings = Settings::default();
         let text = "max-jobs = 3\r\nnix-path = a # b\r\nextra-nix-path = c\n#system = x";
         settings.apply(text, Path::new(""), 0);
-        assert_eq!(settings.values, [("nix-path".into(), "a c".into())].into());
+        let values = settings.only_relevant().values;
+        assert_eq!(values, [("nix-path".into(), "a c".into())].into());
     }
 }

@@ -35,7 +35,7 @@ fn has_own_key(keys: &str) -> bool {
 
 pub fn check(nix: &Nix) -> Result<Readiness> {
     // Nix's own answer would also be "false" while there is no internet.
-    if Settings::value_of("substitute").is_some_and(|value| value == "false") {
+    if Settings::all().get("substitute") == "false" {
         return Ok(Readiness::SubstitutionIsOff);
     }
     let scratch = tempfile::tempdir()?;
@@ -71,13 +71,13 @@ pub fn check(nix: &Nix) -> Result<Readiness> {
         return Ok(Readiness::AllDown(down));
     }
     let keys = if are_keys_ignored {
-        Settings::systems_value_of("trusted-public-keys")
+        Settings::of_system()
     } else {
-        Settings::value_of("trusted-public-keys")
+        Settings::all()
     };
-    let takes_unsigned = Settings::value_of("require-sigs").is_some_and(|value| value == "false")
+    let takes_unsigned = Settings::all().get("require-sigs") == "false"
         || up.iter().any(|url| super::url::is_trusted(url));
-    if !takes_unsigned && !keys.is_some_and(|keys| has_own_key(&keys)) {
+    if !takes_unsigned && !has_own_key(keys.get("trusted-public-keys")) {
         return Ok(Readiness::NoKey {
             is_ignored_by_daemon: are_keys_ignored,
         });
