@@ -10,7 +10,8 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
 
 use super::interrupt::Interrupted;
-use super::log::{self, Event, activity, level, stores};
+use super::log::stores::{self, Trouble};
+use super::log::{self, Event, activity, level};
 use super::process::{Process, Step};
 use super::progress::Progress;
 use super::runtime::block_on;
@@ -153,30 +154,14 @@ impl Transfer {
         self.end == End::GivenUp
     }
 
-    fn has_said(&self, is_wanted: fn(&str) -> bool) -> bool {
-        self.complaints.iter().any(|it| is_wanted(it))
-    }
-
-    pub fn lacks_signature(&self) -> bool {
-        self.has_said(stores::says_signature_is_lacking)
-    }
-
-    pub fn has_met_damage(&self) -> bool {
-        self.has_said(stores::says_answer_is_damaged)
-    }
-
-    pub fn has_ignored_substituter(&self) -> bool {
-        self.has_said(stores::says_substituter_is_ignored)
-    }
-
-    pub fn has_ignored_keys(&self) -> bool {
-        self.has_said(stores::says_keys_are_ignored)
+    pub fn has_met(&self, trouble: Trouble) -> bool {
+        self.complaints.iter().any(|it| trouble.is_in(it))
     }
 
     /// Nix's complaint that a store could not be asked, in one line.
     pub fn why_unreachable(&self) -> Option<String> {
         let mut complaints = self.complaints.iter();
-        let complaint = complaints.find(|it| stores::says_store_is_unreachable(it))?;
+        let complaint = complaints.find(|it| Trouble::Unreachable.is_in(it))?;
         Some(log::in_one_line(complaint.trim_start_matches("warning:")))
     }
 

@@ -11,7 +11,7 @@ use super::record::{Record, Shell};
 use super::source::{self, Asked, BRIEF, Lookup, Source, Substituters};
 use super::url;
 use crate::inputs::{Inputs, Reader};
-use crate::nix::binary_cache::Transfer;
+use crate::nix::binary_cache::{Transfer, Trouble};
 use crate::nix::{Environment, Nix, Patience, Progress, StorePath, interrupt};
 use crate::request::Request;
 
@@ -255,7 +255,7 @@ impl Search<'_, '_> {
             Ok(transfer)
         } else if transfer.was_given_up() {
             bail!("the download of the shell came to a standstill")
-        } else if transfer.lacks_signature() {
+        } else if transfer.has_met(Trouble::NoSignature) {
             bail!("a part of the shell is not signed by a key in trusted-public-keys")
         } else {
             bail!("the cache has lost a part of the shell, or cannot be reached")

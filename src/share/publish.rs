@@ -11,7 +11,7 @@ use super::source::{BRIEF, Lookup, Source, Substituters};
 use super::upload::Remote;
 use super::url;
 use crate::inputs::Reader;
-use crate::nix::binary_cache::Route;
+use crate::nix::binary_cache::{Route, Trouble};
 use crate::nix::{Nix, Patience, Progress, StorePath, interrupt};
 
 /// A chain grows only where two versions differ in a file that the earlier records do not list, and
@@ -181,7 +181,7 @@ impl Publisher<'_> {
             if let Some(gap) = way.gap.filter(|_| !self.is_dry_run) {
                 let content = self.offer.record.to_bytes()?;
                 let transfer = self.nix.upload_file(None, &gap.path(), &content)?;
-                if !transfer.is_done() && transfer.lacks_signature() {
+                if !transfer.is_done() && transfer.has_met(Trouble::NoSignature) {
                     ensure!(
                         !published.is_new,
                         "only a trusted user can add a record to the local store: add yours to `trusted-users` in nix.conf, or name a store to publish to"

@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::key::Key;
 use super::source::{BRIEF, Substituters};
 use crate::nix::Nix;
+use crate::nix::binary_cache::Trouble;
 use crate::nix::settings::Settings;
 
 /// The host of Nix's own cache, to which nobody can publish. Its key is named after it.
@@ -54,10 +55,10 @@ pub fn check(nix: &Nix) -> Result<Readiness> {
         let routes = routes.collect::<Result<Vec<_>>>()?;
         let transfers = nix.substitute_by_each(&Key::UNUSED.path(), routes.iter(), BRIEF)?;
         for (url, transfer) in substituters.urls.iter().zip(transfers) {
-            if transfer.has_ignored_substituter() {
+            if transfer.has_met(Trouble::IgnoredSubstituter) {
                 ignored.push(url.clone());
             }
-            are_keys_ignored |= transfer.has_ignored_keys();
+            are_keys_ignored |= transfer.has_met(Trouble::IgnoredKeys);
         }
     }
     if !ignored.is_empty() {

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::key::Key;
 use super::record::{MAX_BYTES, Record};
 use super::url;
-use crate::nix::binary_cache::{Route, Transfer};
+use crate::nix::binary_cache::{Route, Transfer, Trouble};
 use crate::nix::{Nix, Patience};
 use crate::request::Request;
 use crate::util::files;
@@ -61,9 +61,9 @@ impl Source {
             self.read(key, root)
         } else if transfer.was_given_up() {
             Lookup::Silent
-        } else if transfer.lacks_signature() {
+        } else if transfer.has_met(Trouble::NoSignature) {
             Lookup::Unusable("is not signed by a key in trusted-public-keys".into())
-        } else if transfer.count > 0 || transfer.has_met_damage() {
+        } else if transfer.count > 0 || transfer.has_met(Trouble::Damage) {
             Lookup::Unusable("is damaged".into())
         } else if let Some(complaint) = transfer.why_unreachable() {
             Lookup::Unreachable(complaint)

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 
 use super::url;
-use crate::nix::binary_cache::{Demand, SigningKey, Transfer};
+use crate::nix::binary_cache::{Demand, SigningKey, Transfer, Trouble};
 use crate::nix::{Nix, Progress, StorePath};
 
 /// What it took.
@@ -66,7 +66,7 @@ impl<'a> Remote<'a> {
         let mut uploaded = Uploaded::default();
         let transfer = self.nix.upload(self.url, paths, progress)?;
         // A damaged description of one path stops the whole copy. What is missing is then mended too.
-        if !(transfer.has_met_damage() && url::is_binary_cache(self.url)) {
+        if !(transfer.has_met(Trouble::Damage) && url::is_binary_cache(self.url)) {
             uploaded.copied = finished(transfer).context("cannot copy the shell")?;
         }
         let closure = self.nix.closure(paths)?;

@@ -4,6 +4,7 @@ mod download;
 mod plain_file;
 mod upload;
 
+pub use super::log::stores::Trouble;
 pub use super::transfer::Transfer;
 pub use download::Route;
 pub use upload::{Demand, SigningKey};

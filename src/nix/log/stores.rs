@@ -1,58 +1,52 @@
 //! What Nix says while it reaches a store, or copies paths between stores. Each text is without colours.
 
-fn has_any(text: &str, phrases: &[&str]) -> bool {
-    phrases.iter().any(|phrase| text.contains(phrase))
-}
-
 /// The URL in a line of `nix store ping`.
 pub fn store_url(message: &str) -> Option<&str> {
     message.strip_prefix("Store URL: ")
 }
 
-/// Whether Nix has refused a path for want of a trusted signature.
-pub fn says_signature_is_lacking(complaint: &str) -> bool {
-    has_any(
-        complaint,
-        &[
-            "not signed by",
-            "lacks a signature",
-            "lacks a valid signature",
-        ],
-    )
+/// What a complaint of Nix's may be about.
+#[derive(Clone, Copy)]
+pub enum Trouble {
+    /// Nix has refused a path for want of a trusted signature.
+    NoSignature,
+    /// A store has answered with something that Nix cannot read.
+    Damage,
+    /// A store could not be asked.
+    Unreachable,
+    /// A daemon has left out a substituter that only the user's own settings name.
+    IgnoredSubstituter,
+    /// A daemon has left out the keys that the user's own settings name.
+    IgnoredKeys,
 }
 
-/// Whether a store has answered with something that Nix cannot read.
-pub fn says_answer_is_damaged(complaint: &str) -> bool {
-    has_any(complaint, &["corrupt", "NAR info", "hash mismatch"])
-}
-
-/// Whether a store could not be asked.
-pub fn says_store_is_unreachable(complaint: &str) -> bool {
-    let phrases = [
-        "unable to download",
-        "does not appear to be a binary cache",
-        "cannot connect",
-        "is disabled",
-        "cannot open connection",
-        "failed to start SSH",
-        "how to open Nix store",
-        "is for Nix stores with prefix",
-        "AWS error",
-        "Permission denied",
-    ];
-    has_any(complaint, &phrases)
-}
-
-/// Whether a daemon has left out a substituter that only the user's own settings name.
-pub fn says_substituter_is_ignored(complaint: &str) -> bool {
-    complaint.contains("ignoring untrusted substituter")
-}
-
-/// Whether a daemon has left out the keys that the user's own settings name.
-pub fn says_keys_are_ignored(complaint: &str) -> bool {
-    complaint.contains("ignoring the")
-        && complaint.contains("trusted-public-keys'")
-        && complaint.contains("restricted setting")
+impl Trouble {
+    pub fn is_in(self, complaint: &str) -> bool {
+        let has = |phrase: &str| complaint.contains(phrase);
+        let has_any = |phrases: &[&str]| phrases.iter().any(|phrase| has(phrase));
+        match self {
+            Self::NoSignature => {
+                has("not signed by") || has("lacks a signature") || has("lacks a valid signature")
+            }
+            Self::Damage => has("corrupt") || has("NAR info") || has("hash mismatch"),
+            Self::Unreachable => has_any(&[
+                "unable to download",
+                "does not appear to be a binary cache",
+                "cannot connect",
+                "is disabled",
+                "cannot open connection",
+                "failed to start SSH",
+                "how to open Nix store",
+                "is for Nix stores with prefix",
+                "AWS error",
+                "Permission denied",
+            ]),
+            Self::IgnoredSubstituter => has("ignoring untrusted substituter"),
+            Self::IgnoredKeys => {
+                has("ignoring the") && has("trusted-public-keys'") && has("restricted setting")
+            }
+        }
+    }
 }
 
 /// The store that a copy is from, in the words "copying path 'PATH' from 'STORE'".
