@@ -1,7 +1,7 @@
-//! Follows a Nix command that copies store paths.
+//! Follows a Nix command that reaches a store, or copies paths between stores.
 
 use std::collections::{BTreeMap, HashMap};
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -25,19 +25,14 @@ pub enum Patience {
     AtStandstill(Duration),
 }
 
-#[derive(Default, PartialEq)]
-enum End {
-    Done,
-    Failed,
-    #[default]
-    GivenUp,
-}
-
 #[derive(Default)]
 pub struct Transfer {
-    end: End,
+    /// `None` if it was given up: for want of patience, or at a signal.
+    pub(super) status: Option<ExitStatus>,
     /// Nix's warnings and errors, in plain text.
-    pub complaints: Vec<String>,
+    pub(super) complaints: Vec<String>,
+    /// The store that `nix store ping` has reached.
+    pub(super) reached: Option<String>,
     /// How many store paths Nix has copied.
     pub count: usize,
     /// The store that the first of them came from.
@@ -47,18 +42,14 @@ pub struct Transfer {
 impl Transfer {
     /// Shows the transfer's progress, but none of its messages.
     pub(super) fn run(
-        mut command: Command,
+        command: Command,
         progress: Option<&mut Progress>,
         patience: Patience,
     ) -> Result<Self> {
-        command.stdout(Stdio::null());
-        let mut transfer = Self::default();
-        match block_on(transfer.follow(command, progress, patience)) {
-            Ok(end) => transfer.end = end,
-            Err(error) if error.is::<Interrupted>() => transfer.end = End::GivenUp,
-            Err(error) => return Err(error),
+        match block_on(Self::follow(command, progress, patience)) {
+            Err(error) if error.is::<Interrupted>() => Ok(Self::default()),
+            result => result,
         }
-        Ok(transfer)
     }
 
     /// Runs all of `commands` at once, and shows nothing.
@@ -68,13 +59,9 @@ impl Transfer {
     ) -> Result<Vec<Self>> {
         block_on(async {
             let mut running = JoinSet::new();
-            for (position, mut command) in commands.into_iter().enumerate() {
-                command.stdout(Stdio::null());
-                running.spawn_local(async move {
-                    let mut transfer = Self::default();
-                    transfer.end = transfer.follow(command, None, patience).await?;
-                    anyhow::Ok((position, transfer))
-                });
+            for (position, command) in commands.into_iter().enumerate() {
+                let transfer = Self::follow(command, None, patience);
+                running.spawn_local(async move { Ok((position, transfer.await?)) });
             }
             let ended: Result<BTreeMap<_, _>> = running.join_all().await.into_iter().collect();
             Ok(ended?.into_values().collect())
@@ -82,12 +69,13 @@ impl Transfer {
     }
 
     async fn follow(
-        &mut self,
-        command: Command,
+        mut command: Command,
         mut progress: Option<&mut Progress>,
         patience: Patience,
-    ) -> Result<End> {
+    ) -> Result<Self> {
+        command.stdout(Stdio::null());
         let mut process = Process::start(command)?;
+        let mut transfer = Self::default();
         let mut bytes_done = HashMap::new();
         let start = Instant::now();
         let mut last_advance = start;
@@ -104,15 +92,17 @@ impl Transfer {
                 Patience::AtStandstill(limit) => timeout_at(last_advance + limit, next).await,
             };
             let Ok(step) = in_time else {
-                return Ok(End::GivenUp);
+                return Ok(transfer);
             };
             let line = match step? {
                 Step::Line(line) => line,
-                Step::Ended(status) if status.success() => return Ok(End::Done),
-                Step::Ended(_) => return Ok(End::Failed),
+                Step::Ended(status) => {
+                    transfer.status = Some(status);
+                    return Ok(transfer);
+                }
             };
             let event = log::parse(&line);
-            self.note(&event);
+            transfer.note(&event);
             let has_advanced = match event {
                 Event::Message { .. } | Event::Plain(_) => continue,
                 Event::Progress { id, done, .. } => bytes_done.insert(id, done) != Some(done),
@@ -129,9 +119,14 @@ impl Transfer {
 
     fn note(&mut self, event: &Event) {
         match event {
-            Event::Message { level, .. } if *level > level::WARNING => {}
             Event::Message { text, .. } | Event::Plain(text) => {
-                self.complaints.push(strip_ansi_codes(text).trim().into());
+                let text = strip_ansi_codes(text);
+                if let Some(url) = stores::store_url(&text) {
+                    self.reached = Some(url.into());
+                } else if !matches!(event, Event::Message { level, .. } if *level > level::WARNING)
+                {
+                    self.complaints.push(text.trim().into());
+                }
             }
             Event::Start {
                 kind: activity::COPY_PATH,
@@ -147,11 +142,11 @@ impl Transfer {
     }
 
     pub fn is_done(&self) -> bool {
-        self.end == End::Done
+        self.status.is_some_and(|status| status.success())
     }
 
     pub fn was_given_up(&self) -> bool {
-        self.end == End::GivenUp
+        self.status.is_none()
     }
 
     pub fn has_met(&self, trouble: Trouble) -> bool {
