@@ -47,12 +47,7 @@ pub struct Source {
 impl Source {
     /// `root` is the project's.
     pub fn look_up(&self, nix: &Nix, key: Key, root: &Path, patience: Patience) -> Result<Lookup> {
-        let path = key.path();
-        // A record that an earlier lookup has fetched into our own store needs no Nix.
-        if self.route.is_aside() && self.route.location(&path).exists() {
-            return Ok(self.read(key, root));
-        }
-        let transfer = nix.substitute(&[path], &self.route, None, patience)?;
+        let transfer = nix.substitute(&[key.path()], &self.route, None, patience)?;
         Ok(self.judge(&transfer, key, root))
     }
 
