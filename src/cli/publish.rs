@@ -10,7 +10,7 @@ use super::{output, project};
 use crate::direnv::log;
 use crate::load::Summary;
 use crate::nix::{LogStyle, Nix, Progress, interrupt};
-use crate::share::{Destination, Published, Publisher, url};
+use crate::share::{Published, Publisher, url};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -74,10 +74,8 @@ fn publish(summary: &Summary, nix: &Nix, args: &Args) -> Result<Published> {
         cache: slot.cache(),
         is_dry_run: args.dry_run,
     };
-    let url = args.url.as_deref();
-    let destination = url.map_or(Destination::Local, Destination::Store);
     let mut progress = Progress::new(None, LogStyle::Summary);
-    let result = publisher.publish(destination, &mut progress);
+    let result = publisher.publish(args.url.as_deref(), &mut progress);
     progress.finish();
     result
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use console::strip_ansi_codes;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout_at};
@@ -160,9 +160,11 @@ impl Transfer {
         Some(log::in_one_line(complaint.trim_start_matches("warning:")))
     }
 
-    /// Nix's last complaint, in one line.
-    pub fn last_complaint(&self) -> String {
+    /// How many paths it has copied, if it has succeeded. The error is Nix's last complaint.
+    pub fn finished(&self) -> Result<usize> {
         let last = self.complaints.last();
-        log::in_one_line(last.map_or("Nix gave no reason", String::as_str))
+        let reason = last.map_or("Nix gave no reason", String::as_str);
+        ensure!(self.is_done(), log::in_one_line(reason));
+        Ok(self.count)
     }
 }

@@ -18,4 +18,4 @@ pub mod url;
 pub use fetch::Fetcher;
 pub use key::Keyed;
 pub use offer::{Offer, refuse_request};
-pub use publish::{Destination, Published, Publisher};
+pub use publish::{Published, Publisher};

@@ -18,14 +18,6 @@ use crate::nix::{Nix, Patience, Progress, StorePath, interrupt};
 /// by a step for each new key or Nix.
 const MAX_CHAIN: usize = 24;
 
-#[derive(Clone, Copy)]
-pub enum Destination<'a> {
-    /// Any URL that `nix copy --to` takes.
-    Store(&'a str),
-    /// The local store, from which another program pushes.
-    Local,
-}
-
 /// What is in the destination after a publication, or would be.
 pub struct Published {
     pub shell: Shell,
@@ -65,7 +57,9 @@ pub struct Publisher<'a> {
 }
 
 impl Publisher<'_> {
-    pub fn publish(&self, destination: Destination, progress: &mut Progress) -> Result<Published> {
+    /// `url` is any that `nix copy --to` takes. Without one, the destination is the local store, from
+    /// which another program pushes.
+    pub fn publish(&self, url: Option<&str>, progress: &mut Progress) -> Result<Published> {
         let mut published = Published {
             shell: self.offer.record.shell()?,
             records: vec![],
@@ -73,9 +67,9 @@ impl Publisher<'_> {
             is_mended: false,
             copied: 0,
         };
-        match destination {
-            Destination::Store(url) => self.to_store(url, &mut published, progress)?,
-            Destination::Local => self.to_local_store(&mut published)?,
+        match url {
+            Some(url) => self.to_store(url, &mut published, progress)?,
+            None => self.to_local_store(&mut published)?,
         }
         Ok(published)
     }
@@ -88,11 +82,8 @@ impl Publisher<'_> {
         progress: &mut Progress,
     ) -> Result<()> {
         let remote = Remote::new(self.nix, url)?;
-        let paths = published.shell.paths();
         if !self.is_dry_run {
-            let uploaded = remote.upload(&paths, progress)?;
-            published.copied = uploaded.copied;
-            published.is_mended = uploaded.is_mended;
+            remote.upload(published, progress)?;
         }
         // Machines that trust different keys see different chains.
         let mut public_keys = Vec::from_iter(remote.keys.iter().map(|key| Some(&*key.public)));
@@ -103,7 +94,7 @@ impl Publisher<'_> {
             self.add_record(&remote, public_key, published)?;
         }
         if self.is_dry_run && !published.is_new {
-            published.is_mended = !remote.has_whole(&paths)?;
+            published.is_mended = !remote.has_whole(&published.shell.paths())?;
         }
         Ok(())
     }
@@ -189,9 +180,7 @@ impl Publisher<'_> {
                     // A substituter has the record, where machines find it.
                     break;
                 }
-                let complaint = transfer.last_complaint();
-                ensure!(transfer.is_done(), "cannot copy the record: {complaint}");
-                published.copied += transfer.count;
+                published.copied += transfer.finished().context("cannot copy the record")?;
             }
             published.add_records(&way.keys);
         }

@@ -1,18 +1,12 @@
 //! Makes sure that another store has a shell: all of it, intact, and signed with the publisher's keys.
 
+use std::slice::from_ref;
+
 use anyhow::{Context, Result, ensure};
 
-use super::url;
-use crate::nix::binary_cache::{Demand, SigningKey, Transfer, Trouble};
+use super::{Published, url};
+use crate::nix::binary_cache::{Demand, SigningKey, Trouble};
 use crate::nix::{Nix, Progress, StorePath};
-
-/// What it took.
-#[derive(Default)]
-pub struct Uploaded {
-    pub copied: usize,
-    /// Whether a path that was there had to be signed or replaced.
-    pub is_mended: bool,
-}
 
 /// The store that is published to.
 pub struct Remote<'a> {
@@ -20,12 +14,6 @@ pub struct Remote<'a> {
     pub url: &'a str,
     /// The keys that the URL names.
     pub keys: Vec<SigningKey>,
-}
-
-/// How many paths `transfer` has copied, if it has succeeded.
-fn finished(transfer: Transfer) -> Result<usize> {
-    ensure!(transfer.is_done(), "{}", transfer.last_complaint());
-    Ok(transfer.count)
 }
 
 impl<'a> Remote<'a> {
@@ -61,23 +49,23 @@ impl<'a> Remote<'a> {
         Ok(true)
     }
 
-    /// Copies `paths` and all that they refer to, and mends what was there already.
-    pub fn upload(&self, paths: &[StorePath], progress: &mut Progress) -> Result<Uploaded> {
-        let mut uploaded = Uploaded::default();
+    /// Copies the shell and all that it refers to, and mends what was there already.
+    pub fn upload(&self, published: &mut Published, progress: &mut Progress) -> Result<()> {
+        let paths = &published.shell.paths();
         let transfer = self.nix.upload(self.url, paths, progress)?;
         // A damaged description of one path stops the whole copy. What is missing is then mended too.
         if !(transfer.has_met(Trouble::Damage) && url::is_binary_cache(self.url)) {
-            uploaded.copied = finished(transfer).context("cannot copy the shell")?;
+            published.copied = transfer.finished().context("cannot copy the shell")?;
         }
         let closure = self.nix.closure(paths)?;
         for demand in self.demands() {
             if !self.meets(&closure, demand)? {
                 let copied = self.mend(&closure, demand);
-                uploaded.copied += copied.context("cannot mend the shell that is there")?;
-                uploaded.is_mended = true;
+                published.copied += copied.context("cannot mend the shell that is there")?;
+                published.is_mended = true;
             }
         }
-        Ok(uploaded)
+        Ok(())
     }
 
     /// Returns how many paths it has copied.
@@ -86,7 +74,7 @@ impl<'a> Remote<'a> {
             // Anyone who can write to the store may have put the others there.
             let same = self.nix.same_as_ours(self.url, closure)?;
             if !same.is_empty() {
-                finished(self.nix.sign(self.url, &same, key)?)?;
+                self.nix.sign(self.url, &same, key)?.finished()?;
             }
         }
         self.replace_faulty(closure, demand)
@@ -103,10 +91,8 @@ impl<'a> Remote<'a> {
             let overwritten = self.nix.overwrite(self.url, path)?;
             let verified = self.nix.verify(self.url, paths, demand)?;
             if !verified.is_done() {
-                let context = || format!("cannot replace {}", path.as_str());
-                finished(overwritten)
-                    .and(finished(verified))
-                    .with_context(context)?;
+                let failure = overwritten.finished().and(verified.finished());
+                failure.with_context(|| format!("cannot replace {}", path.as_str()))?;
             }
             return Ok(1);
         }
@@ -117,11 +103,12 @@ impl<'a> Remote<'a> {
 
     /// Adds a plain file that the store lacks. Returns how many paths it has copied.
     pub fn add_file(&self, path: &StorePath, content: &[u8]) -> Result<usize> {
-        let copied = finished(self.nix.upload_file(Some(self.url), path, content)?)?;
+        let transfer = self.nix.upload_file(Some(self.url), path, content)?;
+        let copied = transfer.finished()?;
         // A binary cache signs what it is given, and other stores do not.
         if copied > 0 && !url::is_binary_cache(self.url) {
             for key in &self.keys {
-                finished(self.nix.sign(self.url, std::slice::from_ref(path), key)?)?;
+                self.nix.sign(self.url, from_ref(path), key)?.finished()?;
             }
         }
         Ok(copied)
