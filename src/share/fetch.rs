@@ -133,13 +133,9 @@ impl Search<'_, '_> {
             let has_chain = first.is_present();
             let mut found = self.follow(&source, self.first_key, first)?;
             if found.is_none() && has_chain {
-                let repo = self
-                    .reader
-                    .project()
-                    .flake
-                    .as_ref()
-                    .and_then(|it| it.repo());
-                let key = self.first_key.of_this_tree(repo, self.reader);
+                let flake = self.reader.project().flake.as_ref();
+                let is_git = flake.is_some_and(|flake| flake.is_git);
+                let key = self.first_key.of_this_tree(is_git, self.reader);
                 found = self.start_at(&source, key)?;
             }
             if found.is_some() {

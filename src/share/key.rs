@@ -36,11 +36,11 @@ impl Key {
     }
 
     /// The start of a second chain, for the project's files exactly as they are. A publisher gets there
-    /// without reading any record. `repo` is the checkout through which Nix sees the files.
-    pub fn of_this_tree(self, repo: Option<&Path>, reader: &mut Reader) -> Self {
+    /// without reading any record. With `is_git`, Nix sees only the files that git tracks.
+    pub fn of_this_tree(self, is_git: bool, reader: &mut Reader) -> Self {
         let root = &reader.project().root;
         let mut files = vec![];
-        let mut folders = vec![Place::new(root, repo)];
+        let mut folders = vec![Place::new(root, is_git.then_some(root.as_path()))];
         while let Some(folder) = folders.pop() {
             for (name, kind) in reader.entries(&folder) {
                 if kind.is_dir() {

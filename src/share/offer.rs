@@ -12,7 +12,7 @@ use crate::cache::Manifest;
 use crate::git::Checkout;
 use crate::inputs::{HUGE, Input, Inputs, Tracking};
 use crate::nix::Nix;
-use crate::request::{LocalFlake, Project, Request, Role};
+use crate::request::{Project, Request, Role};
 use crate::util::{self, paths};
 
 /// A shell that is ready to be published.
@@ -23,10 +23,8 @@ pub struct Offer {
     /// The project's root.
     #[serde(with = "paths::json")]
     pub(super) root: PathBuf,
-    /// The folder of flake.nix.
-    #[serde(with = "paths::json")]
-    flake_dir: PathBuf,
-    is_git: bool,
+    /// Whether Nix sees only the files that git tracks.
+    pub(super) is_git: bool,
 }
 
 /// Fails, with the reason, if the request could give another shell on another machine.
@@ -199,23 +197,14 @@ impl Offer {
             first_key: keyed.key,
             record: Record::new(&shell, inputs, used_of_lock, is_for_one_nix)?,
             root: project.root.clone(),
-            flake_dir: flake.dir.clone(),
             is_git: flake.is_git,
         })
     }
 
     /// As much of the project as it takes to answer a record's inputs.
     pub(super) fn project(&self) -> Project {
-        let flake = LocalFlake {
-            root: self.root.clone(),
-            dir: self.flake_dir.clone(),
-            is_git: self.is_git,
-            pin: None,
-        };
         Project {
-            dir: self.root.clone(),
             root: self.root.clone(),
-            flake: Some(flake),
             ..Project::default()
         }
     }

@@ -199,9 +199,9 @@ impl Publisher<'_> {
 
     fn tree_key(&self) -> Key {
         let project = self.offer.project();
-        let repo = project.flake.as_ref().and_then(|flake| flake.repo());
         let mut reader = Reader::new(&project, self.cache);
-        self.offer.first_key.of_this_tree(repo, &mut reader)
+        let first_key = self.offer.first_key;
+        first_key.of_this_tree(self.offer.is_git, &mut reader)
     }
 
     /// The key that follows `key` if the record there lists the inputs that ours does.
