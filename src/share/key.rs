@@ -18,21 +18,24 @@ impl Key {
     /// A key that has no record, and tells nothing of any project.
     pub const UNUSED: Self = Self(Digest::ABSENT);
 
+    fn with(self, words: &[&str]) -> Self {
+        let own = self.0.to_string();
+        Self(Digest::of([&[own.as_str()], words].concat()))
+    }
+
     /// The key that follows a record. `answers` are ours to its inputs.
     pub fn next(self, answers: &Inputs) -> Self {
-        Self(Digest::of(
-            [self.0, answers.digest()].map(|part| part.to_string()),
-        ))
+        self.with(&[&answers.digest().to_string()])
     }
 
     /// The same key, for the machines that have one version of Nix.
     pub fn for_nix(self, version: &str) -> Self {
-        Self(Digest::of([&self.0.to_string(), version]))
+        self.with(&[version])
     }
 
     /// The key that follows a record which cannot be used: it may be damaged, or signed with another key.
     pub fn detour(self) -> Self {
-        Self(Digest::of([self.0.to_string(), "detour".into()]))
+        self.with(&["detour"])
     }
 
     /// The start of a second chain, for the project's files exactly as they are. A publisher gets there
@@ -51,11 +54,7 @@ impl Key {
             }
         }
         let tree = Inputs::read(files, reader).digest();
-        Self(Digest::of([
-            self.0.to_string(),
-            "tree".into(),
-            tree.to_string(),
-        ]))
+        self.with(&["tree", &tree.to_string()])
     }
 
     /// Where the record is. The name of the store is part of it.
@@ -85,14 +84,13 @@ impl<'a> Keyed<'a> {
         reader: &mut Reader,
     ) -> Self {
         let declared = Inputs::read(declared, reader);
-        let project = reader.project();
-        let mut in_key = declared.clone();
-        in_key.retain(|input| is_same_in_every_clone(input, reader));
-        let key = first_key(request, id, declared.clone(), reader);
-        let spelled_id = request.id_as_spelled(&project.dir);
+        let in_key = same_in_every_clone(declared.clone(), reader);
+        let bare = same_in_every_clone(without_envrc(request, reader), reader);
+        let spelled_id = request.id_as_spelled(&reader.project().dir);
+        let key = first_key(request, id, &in_key, reader);
         let mut other_keys = vec![
-            first_key(request, id, without_envrc(request, reader), reader),
-            first_key(request, spelled_id, declared.clone(), reader),
+            first_key(request, id, &bare, reader),
+            first_key(request, spelled_id, &in_key, reader),
         ];
         other_keys.retain(|other| *other != key);
         Self {
@@ -105,15 +103,12 @@ impl<'a> Keyed<'a> {
     }
 }
 
-fn first_key(request: &Request, id: Digest, mut declared: Inputs, reader: &mut Reader) -> Key {
-    declared.retain(|input| is_same_in_every_clone(input, reader));
-    let mut parts = vec![id.to_string(), declared.digest().to_string()];
+fn first_key(request: &Request, id: Digest, inputs: &Inputs, reader: &Reader) -> Key {
+    let mut parts = vec![id.to_string(), inputs.digest().to_string()];
     for name in ["system", "eval-system"] {
-        let configured = reader.settings().values.get(name).map(String::as_str);
-        let system = request.setting(name).or(configured);
+        let system = request.setting(name).unwrap_or(reader.settings().get(name));
         // The id has the system that nixkeep was built for.
-        let other_system = system.filter(|it| *it != own_system());
-        parts.push(other_system.unwrap_or_default().into());
+        parts.push(if system == own_system() { "" } else { system }.into());
     }
     Key(Digest::of(parts))
 }
@@ -135,11 +130,14 @@ fn own_system() -> String {
     format!("{}-{kernel}", std::env::consts::ARCH)
 }
 
-fn is_same_in_every_clone(input: &Input, reader: &mut Reader) -> bool {
-    let Some(place) = input.place() else {
-        return *input != Input::Settings;
-    };
+fn same_in_every_clone(mut inputs: Inputs, reader: &mut Reader) -> Inputs {
     let project = reader.project();
     let repo = project.flake.as_ref().and_then(|flake| flake.repo());
-    place.path.is_relative() && reader.is_visible(&Place::new(project.root.join(&place.path), repo))
+    inputs.retain(|input| match input.place() {
+        Some(Place { path, .. }) => {
+            path.is_relative() && reader.is_visible(&Place::new(project.root.join(path), repo))
+        }
+        None => *input != Input::Settings,
+    });
+    inputs
 }
