@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow, bail, ensure};
 
 use super::key::{Key, Keyed};
 use super::record::{Record, Shell};
-use super::source::{self, Asked, BRIEF, Lookup, Source, Substituters};
+use super::source::{Asked, BRIEF, Lookup, Source, Substituters};
 use super::url;
 use crate::inputs::{Inputs, Reader};
 use crate::nix::binary_cache::{Transfer, Trouble};
@@ -50,14 +50,12 @@ impl Fetcher<'_> {
             declared: keyed.declared,
             reader,
             progress,
-            down: vec![],
-            silent: vec![],
             lookups_left: MAX_LOOKUPS,
             obstacle: Obstacle::NonePublished,
         };
         let mut found = search.everywhere()?;
         for key in keyed.other_keys {
-            if found.is_none() && search.silent.is_empty() {
+            if found.is_none() && search.substituters.silent.is_empty() {
                 search.first_key = key;
                 found = search.everywhere()?;
             }
@@ -95,18 +93,14 @@ struct Search<'a, 'p> {
     declared: Inputs,
     reader: &'a mut Reader<'p>,
     progress: &'a mut Progress,
-    /// The substituters that gave no answer, and those of them that let us wait for it.
-    down: Vec<String>,
-    silent: Vec<String>,
     lookups_left: usize,
     obstacle: Obstacle,
 }
 
 impl Search<'_, '_> {
     fn everywhere(&mut self) -> Result<Option<Found>> {
-        let asked = self.ask(self.substituters.sources()?)?;
-        self.down = source::urls_where(&asked, |first| !first.is_answer());
-        self.silent = source::urls_where(&asked, |first| matches!(first, Lookup::Silent));
+        let root = &self.reader.project().root;
+        let asked = self.substituters.ask_each(self.first_key, root)?;
         let mut others = self.substituters.other_sources(&asked)?;
         if let Some(found) = self.in_each(asked)? {
             return Ok(Some(found));
@@ -114,18 +108,10 @@ impl Search<'_, '_> {
 
         // The store has records of its own after a `publish` without a URL.
         if self.substituters.has_daemon || self.first_key.path().exists() {
-            let route = self.substituters.avoiding(&self.down)?;
-            others.push(Source { url: None, route });
+            others.push(self.substituters.local_store()?);
         }
-        let asked = self.ask(others)?;
-        let answering = source::urls_where(&asked, Lookup::is_answer);
-        self.down.retain(|url| !answering.contains(url));
+        let asked = self.substituters.ask(others, self.first_key, root)?;
         self.in_each(asked)
-    }
-
-    fn ask(&self, sources: Vec<Source>) -> Result<Vec<Asked>> {
-        let root = &self.reader.project().root;
-        self.substituters.ask(sources, self.first_key, root)
     }
 
     fn in_each(&mut self, asked: Vec<Asked>) -> Result<Option<Found>> {
@@ -262,7 +248,7 @@ impl Search<'_, '_> {
     fn transfer(&mut self, source: &Source, paths: &[StorePath]) -> Result<Transfer> {
         let Fetcher { nix, request, .. } = *self.fetcher;
         let is_final = |transfer: &Transfer| transfer.is_done() || transfer.was_given_up();
-        let route = self.substituters.avoiding(&self.down)?;
+        let route = self.substituters.avoiding(&self.substituters.down)?;
         let transfer = nix.substitute(paths, &route, Some(self.progress), FOR_SHELL)?;
         if is_final(&transfer) {
             return Ok(transfer);
@@ -274,7 +260,10 @@ impl Search<'_, '_> {
         {
             nix.copy_from(url, paths, Some(request), self.progress, FOR_SHELL)?;
         }
-        let route = self.substituters.avoiding(&self.silent)?.afresh();
+        let route = self
+            .substituters
+            .avoiding(&self.substituters.silent)?
+            .afresh();
         nix.substitute(paths, &route, Some(self.progress), FOR_SHELL)
     }
 }

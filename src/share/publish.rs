@@ -150,7 +150,11 @@ impl Publisher<'_> {
     /// that it has. So the record goes wherever a machine may look for it after those.
     fn to_local_store(&self, published: &mut Published) -> Result<()> {
         let scratch = tempfile::tempdir()?;
-        let source = self.local_source(scratch.path())?;
+        // A chain continues the one that the substituters have.
+        let mut substituters = Substituters::new(self.nix, None, scratch.path())?;
+        substituters.find_down(self.offer.first_key, &self.offer.root)?;
+        let mut source = substituters.local_store()?;
+        source.route = source.route.afresh();
         let look_up = |key: Key| {
             let lookup = source.look_up(self.nix, key, &self.offer.root, BRIEF)?;
             let is_here = key.path().exists();
@@ -187,14 +191,6 @@ impl Publisher<'_> {
         let is_placed = !published.records.is_empty();
         ensure!(is_placed, "the chain of records is too long");
         Ok(())
-    }
-
-    /// The local store, with those substituters that answer. A chain continues the one that they have.
-    fn local_source(&self, scratch: &Path) -> Result<Source> {
-        let substituters = Substituters::new(self.nix, None, scratch)?;
-        let down = substituters.find_down(self.offer.first_key, &self.offer.root)?;
-        let route = substituters.avoiding(&down)?.afresh();
-        Ok(Source { url: None, route })
     }
 
     fn tree_key(&self) -> Key {

@@ -65,7 +65,8 @@ pub fn check(nix: &Nix) -> Result<Readiness> {
         return Ok(Readiness::IgnoredByDaemon(ignored));
     }
 
-    let down = substituters.find_down(Key::UNUSED, Path::new("/"))?;
+    substituters.find_down(Key::UNUSED, Path::new("/"))?;
+    let down = substituters.down;
     let mut up = substituters.urls;
     up.retain(|url| !down.contains(url));
     if up.is_empty() {

@@ -92,6 +92,9 @@ pub struct Substituters<'a> {
     scratch: &'a Path,
     pub urls: Vec<String>,
     pub has_daemon: bool,
+    /// Those that have given no answer since `ask_each`, and those of them that let us wait for it.
+    pub down: Vec<String>,
+    pub silent: Vec<String>,
 }
 
 impl<'a> Substituters<'a> {
@@ -104,18 +107,24 @@ impl<'a> Substituters<'a> {
             scratch,
             urls: configuration.words("substituters"),
             has_daemon: configuration.has_daemon(),
+            down: vec![],
+            silent: vec![],
         })
     }
 
-    /// A source for each. Its records are read aside from the store, which may hold one that the
+    /// Looks `key` up in each. Its records are read aside from the store, which may hold one that the
     /// substituter has replaced since. But the credentials for S3 or SSH are usually a daemon's alone.
-    pub fn sources(&self) -> Result<Vec<Source>> {
+    pub fn ask_each(&mut self, key: Key, root: &Path) -> Result<Vec<Asked>> {
         let mut sources = vec![];
         for url in &self.urls {
             let is_aside = !self.has_daemon || !url::takes_credentials_from_user(url);
             sources.push(self.source(url, is_aside)?);
         }
-        Ok(sources)
+        self.down = self.urls.clone();
+        let asked = self.ask(sources, key, root)?;
+        let silent = asked.iter().filter(|it| matches!(it.first, Lookup::Silent));
+        self.silent = silent.filter_map(|it| it.source.url.clone()).collect();
+        Ok(asked)
     }
 
     /// The sources to try when those of `asked` have given no shell. A daemon may have a password that we
@@ -175,32 +184,32 @@ impl<'a> Substituters<'a> {
         Ok(self.to_store()?.asking(&urls))
     }
 
-    /// Looks `key` up in each substituter, in a second way where the first gives no answer.
-    /// Returns those that are down.
-    pub fn find_down(&self, key: Key, root: &Path) -> Result<Vec<String>> {
-        let mut asked = self.ask(self.sources()?, key, root)?;
+    /// Finds out which are down: it asks each for `key`, in a second way where the first gives no answer.
+    pub fn find_down(&mut self, key: Key, root: &Path) -> Result<()> {
+        let mut asked = self.ask_each(key, root)?;
         asked.retain(|it| !it.first.is_answer());
-        let mut down = urls_where(&asked, |_| true);
-        let asked_again = self.ask(self.other_sources(&asked)?, key, root)?;
-        let answering = urls_where(&asked_again, Lookup::is_answer);
-        down.retain(|url| !answering.contains(url));
-        Ok(down)
+        self.ask(self.other_sources(&asked)?, key, root)?;
+        Ok(())
     }
 
-    /// Looks `key` up in all of `sources` at once.
-    pub fn ask(&self, sources: Vec<Source>, key: Key, root: &Path) -> Result<Vec<Asked>> {
+    /// Looks `key` up in all of `sources` at once. One that answers is not down.
+    pub fn ask(&mut self, sources: Vec<Source>, key: Key, root: &Path) -> Result<Vec<Asked>> {
         let routes = sources.iter().map(|source| &source.route);
         let transfers = self.nix.substitute_by_each(&key.path(), routes, BRIEF)?;
-        let judge = |(source, transfer): (Source, Transfer)| Asked {
-            first: source.judge(&transfer, key, root),
-            source,
-        };
-        Ok(sources.into_iter().zip(transfers).map(judge).collect())
+        let mut asked = vec![];
+        for (source, transfer) in sources.into_iter().zip(transfers) {
+            let first = source.judge(&transfer, key, root);
+            if first.is_answer() {
+                self.down.retain(|url| Some(url) != source.url.as_ref());
+            }
+            asked.push(Asked { source, first });
+        }
+        Ok(asked)
     }
-}
 
-/// The URLs of those of `asked` whose first lookup `is_wanted`.
-pub fn urls_where(asked: &[Asked], is_wanted: impl Fn(&Lookup) -> bool) -> Vec<String> {
-    let wanted = asked.iter().filter(|it| is_wanted(&it.first));
-    wanted.filter_map(|it| it.source.url.clone()).collect()
+    /// This machine's store, and the substituters that are not down.
+    pub fn local_store(&self) -> Result<Source> {
+        let route = self.avoiding(&self.down)?;
+        Ok(Source { url: None, route })
+    }
 }
