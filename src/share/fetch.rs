@@ -1,21 +1,18 @@
 //! Looks for a shell among the substituters.
 
 use std::collections::BTreeSet;
+use std::iter::once;
 use std::path::Path;
-use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::key::{Key, Keyed};
 use super::record::{Record, Shell};
 use super::source::{Asked, BRIEF, Lookup, Source, Substituters};
 use super::url;
 use crate::inputs::{Inputs, Reader};
-use crate::nix::binary_cache::{Transfer, Trouble};
-use crate::nix::{Environment, Nix, Patience, Progress, StorePath, interrupt};
-use crate::request::Request;
+use crate::nix::{Environment, Nix, Progress, StorePath, interrupt};
 
-const FOR_SHELL: Patience = Patience::AtStandstill(Duration::from_secs(4));
 /// Enough for the longest chain that is published, with a look down each of its side branches.
 const MAX_LOOKUPS: usize = 200;
 
@@ -27,41 +24,34 @@ pub struct Found {
     pub source: String,
 }
 
-pub struct Fetcher<'a> {
-    pub nix: &'a Nix,
-    /// Its flags may say how to reach the substituters.
-    pub request: &'a Request,
-    /// A folder for temporary GC roots and stores.
-    pub scratch: &'a Path,
-}
-
-impl Fetcher<'_> {
-    /// The error says why there is no shell.
-    pub fn find(
-        &self,
-        keyed: Keyed,
-        reader: &mut Reader,
-        progress: &mut Progress,
-    ) -> Result<Found> {
-        let mut search = Search {
-            fetcher: self,
-            substituters: Substituters::new(self.nix, Some(self.request), self.scratch)?,
-            first_key: keyed.key,
-            declared: keyed.declared,
-            reader,
-            progress,
-            lookups_left: MAX_LOOKUPS,
-            obstacle: Obstacle::NonePublished,
-        };
-        let mut found = search.everywhere()?;
-        for key in keyed.other_keys {
-            if found.is_none() && search.substituters.silent.is_empty() {
-                search.first_key = key;
-                found = search.everywhere()?;
-            }
+/// `scratch` is a folder for temporary GC roots and stores. The error says why there is no shell.
+pub fn find(
+    keyed: Keyed,
+    scratch: &Path,
+    reader: &mut Reader,
+    progress: &mut Progress,
+) -> Result<Found> {
+    let nix = &Nix::find()?;
+    let mut search = Search {
+        nix,
+        substituters: Substituters::new(nix, Some(keyed.request), scratch)?,
+        first_key: keyed.key,
+        declared: keyed.declared,
+        reader,
+        progress,
+        lookups_left: MAX_LOOKUPS,
+        obstacle: Obstacle::NonePublished,
+    };
+    for key in once(keyed.key).chain(keyed.other_keys) {
+        search.first_key = key;
+        if let Some(found) = search.everywhere()? {
+            return Ok(found);
         }
-        found.ok_or_else(|| anyhow!("{}", search.obstacle))
+        if !search.substituters.silent.is_empty() {
+            break;
+        }
     }
+    bail!("{}", search.obstacle)
 }
 
 /// Why there is no shell. Of several reasons, the one that comes later here is the one to tell.
@@ -87,7 +77,7 @@ impl std::fmt::Display for Obstacle {
 }
 
 struct Search<'a, 'p> {
-    fetcher: &'a Fetcher<'a>,
+    nix: &'a Nix,
     substituters: Substituters<'a>,
     first_key: Key,
     declared: Inputs,
@@ -136,7 +126,7 @@ impl Search<'_, '_> {
         ensure!(self.lookups_left > 0, "the chain of records is too long");
         self.lookups_left -= 1;
         let root = &self.reader.project().root;
-        source.look_up(self.fetcher.nix, key, root, BRIEF)
+        source.look_up(self.nix, key, root, BRIEF)
     }
 
     fn start_at(&mut self, source: &Source, key: Key) -> Result<Option<Found>> {
@@ -148,16 +138,17 @@ impl Search<'_, '_> {
     fn follow(&mut self, source: &Source, key: Key, lookup: Lookup) -> Result<Option<Found>> {
         match lookup {
             Lookup::Absent => return Ok(None),
-            Lookup::Unreachable(_) => return Ok(self.note(Obstacle::Unreachable)),
+            Lookup::Unreachable(_) => {
+                self.note(Obstacle::Unreachable);
+                return Ok(None);
+            }
             Lookup::Silent => {
                 self.note(Obstacle::Silent);
                 // It has stopped answering, and each further key would cost as long again.
                 ensure!(key == self.first_key, "{}", Obstacle::Silent);
                 return Ok(None);
             }
-            Lookup::Unusable(fault) => {
-                self.note(Obstacle::Record(fault));
-            }
+            Lookup::Unusable(fault) => self.note(Obstacle::Record(fault)),
             Lookup::Record(record) => {
                 if let Some(found) = self.follow_record(source, key, &record)? {
                     return Ok(Some(found));
@@ -187,19 +178,10 @@ impl Search<'_, '_> {
         if let Some(answers) = comparison.agreed
             && !is_corrected
         {
-            match self.download(source, record) {
-                Ok((shell, source)) => {
-                    let mut inputs = self.declared.clone();
-                    inputs.append(answers);
-                    record.adapt(&mut inputs, self.reader);
-                    return Ok(Some(Found {
-                        shell,
-                        inputs,
-                        source,
-                    }));
-                }
+            match self.download(source, record, answers) {
+                Ok(found) => return Ok(Some(found)),
                 Err(reason) => self.note(Obstacle::Shell(format!("{reason:#}"))),
-            };
+            }
         }
         if comparison.next_for_basic == comparison.next {
             return Ok(None);
@@ -207,64 +189,34 @@ impl Search<'_, '_> {
         self.start_at(source, comparison.next_for_basic)
     }
 
-    fn note(&mut self, obstacle: Obstacle) -> Option<Found> {
+    fn note(&mut self, obstacle: Obstacle) {
         if obstacle > self.obstacle {
             self.obstacle = obstacle;
         }
-        None
     }
 
-    /// Also returns where the shell has come from.
-    fn download(&mut self, source: &Source, record: &Record) -> Result<(Shell, String)> {
+    /// `answers` are ours to the record's inputs.
+    fn download(&mut self, source: &Source, record: &Record, answers: Inputs) -> Result<Found> {
+        let mut get = |paths: &[StorePath]| self.substituters.get(source, paths, self.progress);
         let mut shell = record.shell()?;
-        let transfer = self.get(source, &shell.paths())?;
+        let transfer = get(&shell.paths())?;
         let is_shell = Environment::read(&shell.environment).is_ok();
         ensure!(is_shell, "the record names something that is no shell");
         if record.is_early() {
             shell.named = sources_named_in(&shell.environment)?;
             if !shell.named.is_empty() {
-                self.get(source, &shell.named)?;
+                get(&shell.named)?;
             }
         }
+        let mut inputs = self.declared.clone();
+        inputs.append(answers);
+        record.adapt(&mut inputs, self.reader);
         let url = source.url.as_ref().or(transfer.source.as_ref());
-        let place = url.map_or("a record in the local store".into(), |url| url::show(url));
-        Ok((shell, place))
-    }
-
-    fn get(&mut self, source: &Source, paths: &[StorePath]) -> Result<Transfer> {
-        let transfer = self.transfer(source, paths)?;
-        if transfer.is_done() {
-            Ok(transfer)
-        } else if transfer.was_given_up() {
-            bail!("the download of the shell came to a standstill")
-        } else if transfer.has_met(Trouble::NoSignature) {
-            bail!("a part of the shell is not signed by a key in trusted-public-keys")
-        } else {
-            bail!("the cache has lost a part of the shell, or cannot be reached")
-        }
-    }
-
-    /// A failure may come from what Nix remembers of a path that the cache has signed or written anew.
-    fn transfer(&mut self, source: &Source, paths: &[StorePath]) -> Result<Transfer> {
-        let Fetcher { nix, request, .. } = *self.fetcher;
-        let is_final = |transfer: &Transfer| transfer.is_done() || transfer.was_given_up();
-        let route = self.substituters.avoiding(&self.substituters.down)?;
-        let transfer = nix.substitute(paths, &route, Some(self.progress), FOR_SHELL)?;
-        if is_final(&transfer) {
-            return Ok(transfer);
-        }
-        // A daemon forgets nothing for a user whom it does not trust.
-        if self.substituters.has_daemon
-            && let Some(url) = &source.url
-            && source.route.is_aside()
-        {
-            nix.copy_from(url, paths, Some(request), self.progress, FOR_SHELL)?;
-        }
-        let route = self
-            .substituters
-            .avoiding(&self.substituters.silent)?
-            .afresh();
-        nix.substitute(paths, &route, Some(self.progress), FOR_SHELL)
+        Ok(Found {
+            shell,
+            inputs,
+            source: url.map_or("a record in the local store".into(), |url| url::show(url)),
+        })
     }
 }
 

@@ -15,7 +15,7 @@ mod source;
 mod upload;
 pub mod url;
 
-pub use fetch::Fetcher;
+pub use fetch::find;
 pub use key::Keyed;
 pub use offer::{Offer, refuse_request};
 pub use publish::{Published, Publisher};

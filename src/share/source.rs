@@ -1,20 +1,21 @@
-//! The places where records are looked up.
+//! The places where records are looked up, and from which shells come.
 
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use super::key::Key;
 use super::record::{MAX_BYTES, Record};
 use super::url;
 use crate::nix::binary_cache::{Route, Transfer, Trouble};
-use crate::nix::{Nix, Patience};
+use crate::nix::{Nix, Patience, Progress, StorePath};
 use crate::request::Request;
 use crate::util::files;
 
 /// A prompt is waiting, and so is a publisher that can do without the answer.
 pub const BRIEF: Patience = Patience::InAll(Duration::from_secs(3));
+const FOR_SHELL: Patience = Patience::AtStandstill(Duration::from_secs(4));
 
 /// What a source has under a key.
 pub enum Lookup {
@@ -174,7 +175,7 @@ impl<'a> Substituters<'a> {
     }
 
     /// A route into this machine's store that does not ask the substituters in `down`.
-    pub fn avoiding(&self, down: &[String]) -> Result<Route> {
+    fn avoiding(&self, down: &[String]) -> Result<Route> {
         if down.is_empty() {
             // A daemon may know of more than we do.
             return self.to_store();
@@ -211,5 +212,38 @@ impl<'a> Substituters<'a> {
     pub fn local_store(&self) -> Result<Source> {
         let route = self.avoiding(&self.down)?;
         Ok(Source { url: None, route })
+    }
+
+    /// Gets a shell's `paths` into this machine's store. Its record has come from `source`.
+    pub fn get(
+        &self,
+        source: &Source,
+        paths: &[StorePath],
+        progress: &mut Progress,
+    ) -> Result<Transfer> {
+        let nix = self.nix;
+        let route = self.avoiding(&self.down)?;
+        let mut transfer = nix.substitute(paths, &route, Some(progress), FOR_SHELL)?;
+        // A failure may come from what Nix remembers of a path that the cache has signed or written anew.
+        if !transfer.is_done() && !transfer.was_given_up() {
+            // A daemon forgets nothing for a user whom it does not trust.
+            if self.has_daemon
+                && let Some(url) = &source.url
+                && source.route.is_aside()
+            {
+                nix.copy_from(url, paths, self.request, progress, FOR_SHELL)?;
+            }
+            let route = self.avoiding(&self.silent)?.afresh();
+            transfer = nix.substitute(paths, &route, Some(progress), FOR_SHELL)?;
+        }
+        if transfer.is_done() {
+            Ok(transfer)
+        } else if transfer.was_given_up() {
+            bail!("the download of the shell came to a standstill")
+        } else if transfer.has_met(Trouble::NoSignature) {
+            bail!("a part of the shell is not signed by a key in trusted-public-keys")
+        } else {
+            bail!("the cache has lost a part of the shell, or cannot be reached")
+        }
     }
 }

@@ -8,8 +8,8 @@ use crate::load::freshness::Stale;
 use crate::load::options::{Caller, Interrupted};
 use crate::load::outcome::Outcome;
 use crate::load::use_line::UseLine;
-use crate::nix::{LockFile, LogStyle, Nix, Progress};
-use crate::share::{self, Fetcher, Keyed};
+use crate::nix::{LockFile, LogStyle, Progress};
+use crate::share::{self, Keyed};
 use crate::util::debug::{self, timed};
 
 /// `None` if the shell has to be evaluated. The user has then been told why.
@@ -52,15 +52,10 @@ fn fetch_and_store(
 ) -> Result<(Outcome, String)> {
     // It holds the shell's temporary root, so it has to last until the shell is stored.
     let scratch = Scratch::new(&line.slot, Some(lock), &line.project.root)?;
-    let fetcher = Fetcher {
-        nix: &Nix::find()?,
-        request: &line.request,
-        scratch: scratch.path(),
-    };
     let mut reader = line.reader();
     let declared = line.declared.inputs(&line.request, &reader);
     let keyed = Keyed::new(&line.request, line.setup.id, declared, &mut reader);
-    let found = fetcher.find(keyed, &mut reader, progress)?;
+    let found = share::find(keyed, scratch.path(), &mut reader, progress)?;
 
     let mut manifest = Manifest::new(line.setup.id, found.shell.environment, found.inputs);
     manifest.named = found.shell.named;
