@@ -9,13 +9,13 @@ mod fetch;
 mod key;
 mod offer;
 mod publish;
-pub mod readiness;
 mod record;
 mod source;
 mod upload;
 pub mod url;
 
 pub use fetch::find;
-pub use key::Keyed;
+pub use key::{Key, Keyed};
 pub use offer::{Offer, refuse_request};
 pub use publish::{Published, Publisher};
+pub use source::Substituters;

@@ -170,7 +170,7 @@ impl<'a> Substituters<'a> {
     }
 
     /// A route into this machine's store that asks only the substituter at `url`.
-    pub fn only(&self, url: &str) -> Result<Route> {
+    fn only(&self, url: &str) -> Result<Route> {
         Ok(self.to_store()?.asking(&[url.into()]).afresh())
     }
 
@@ -206,6 +206,14 @@ impl<'a> Substituters<'a> {
             asked.push(Asked { source, first });
         }
         Ok(asked)
+    }
+
+    /// What a daemon says when it is to ask each. With no daemon, there is nothing to hear.
+    pub fn try_through_daemon(&self) -> Result<Vec<Transfer>> {
+        let urls = self.urls.iter().filter(|_| self.has_daemon);
+        let routes = urls.map(|url| self.only(url)).collect::<Result<Vec<_>>>()?;
+        let path = Key::UNUSED.path();
+        self.nix.substitute_by_each(&path, routes.iter(), BRIEF)
     }
 
     /// This machine's store, and the substituters that are not down.
