@@ -65,23 +65,25 @@ pub fn refuse_request(request: &Request, project: &Project) -> Result<()> {
             "the input {name} is overridden by something that no hash pins"
         );
     }
-    let mut lock_file = project
-        .key_files
-        .iter()
-        .filter(|it| it.ends_with("flake.lock"));
-    let is_unlocked = request.has_flag("--no-write-lock-file") && !lock_file.any(|it| it.exists());
+    let is_unlocked = request.has_flag("--no-write-lock-file") && !has_lock_file(project);
     ensure!(!is_unlocked, "the flake has no flake.lock");
     Ok(())
 }
 
+fn is_lock_file(path: &Path) -> bool {
+    path.ends_with("flake.lock")
+}
+
+fn has_lock_file(project: &Project) -> bool {
+    let mut key_files = project.key_files.iter();
+    key_files.any(|file| is_lock_file(file) && file.exists())
+}
+
 /// Fails if each machine would choose the versions of the flake's inputs for itself.
 fn refuse_unlocked(keyed: &Keyed, project: &Project) -> Result<()> {
-    let is_lock_file = |path: &Path| path.ends_with("flake.lock");
-    let mut key_files = project.key_files.iter();
-    let has_lock_file = key_files.any(|file| is_lock_file(file) && file.exists());
     let is_in_key = keyed.in_key.iter().any(|it| is_lock_file(it.subject()));
     ensure!(
-        is_in_key || !has_lock_file,
+        is_in_key || !has_lock_file(project),
         "git does not track flake.lock, so a clone would lock the inputs anew"
     );
     // Without these flags, the evaluation has brought the lock file up to date.
@@ -124,7 +126,7 @@ fn refuse_wrong_count(inputs: &Inputs, request: &Request, project: &Project) -> 
         };
         let checkout = Checkout::at(&project.root.join(repo));
         ensure!(
-            !checkout.is_some_and(|it| it.common_dir.join("shallow").exists()),
+            !checkout.is_some_and(|it| it.shallow_file().exists()),
             "it may depend on revCount, which a shallow clone gets wrong: clone with the whole history"
         );
         if !repo.as_os_str().is_empty() {
