@@ -1,6 +1,6 @@
 //! The places where records are looked up, and from which shells come.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -106,8 +106,8 @@ impl<'a> Substituters<'a> {
             nix,
             request,
             scratch,
-            urls: configuration.words("substituters"),
             has_daemon: configuration.has_daemon(),
+            urls: configuration.substituters,
             down: vec![],
             silent: vec![],
         })
@@ -160,7 +160,7 @@ impl<'a> Substituters<'a> {
         })
     }
 
-    fn new_folder(&self) -> Result<std::path::PathBuf> {
+    fn new_folder(&self) -> Result<PathBuf> {
         Ok(tempfile::tempdir_in(self.scratch)?.keep())
     }
 

@@ -1,6 +1,5 @@
 //! Gets store paths from substituters.
 
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -12,23 +11,17 @@ use crate::nix::{Nix, Progress, StorePath, settings};
 use crate::request::{Request, Role, encode_for_url};
 use crate::util::paths;
 
-/// Nix's settings, as Nix itself states them.
-pub struct Configuration(BTreeMap<String, String>);
+/// Some of Nix's settings, as Nix itself states them.
+pub struct Configuration {
+    /// The URL of this machine's store.
+    pub store: String,
+    pub substituters: Vec<String>,
+}
 
 impl Configuration {
-    pub fn words(&self, setting: &str) -> Vec<String> {
-        let value = self.0.get(setting).map_or("", String::as_str);
-        value.split_whitespace().map(String::from).collect()
-    }
-
-    /// The URL of this machine's store.
-    pub fn store(&self) -> String {
-        self.words("store").pop().unwrap_or("auto".into())
-    }
-
     /// Whether downloads may be the work of a daemon, which has settings and credentials of its own.
     pub fn has_daemon(&self) -> bool {
-        match self.store().as_str() {
+        match self.store.as_str() {
             "auto" => settings::state_dir().join("daemon-socket/socket").exists(),
             store => store.starts_with("daemon") || store.starts_with("unix:"),
         }
@@ -156,9 +149,14 @@ impl Nix {
         let mut command = self.command("show-config");
         command.args(transport_flags(request));
         let text = self.output(&mut command)?;
-        let settings = text.lines().filter_map(|line| line.split_once(" = "));
-        let settings = settings.map(|(name, value)| (name.into(), value.into()));
-        Ok(Configuration(settings.collect()))
+        let words = |start: &str| {
+            let value = text.lines().find_map(|line| line.strip_prefix(start));
+            value.unwrap_or_default().split_whitespace()
+        };
+        Ok(Configuration {
+            store: words("store = ").last().unwrap_or("auto").into(),
+            substituters: words("substituters = ").map(String::from).collect(),
+        })
     }
 
     /// Gets `paths` and all that they refer to.

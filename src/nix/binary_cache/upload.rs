@@ -92,7 +92,7 @@ impl Nix {
     /// Copies `path` over what the store at `url` has. `nix copy` never does, but a repair of that
     /// store does, with ours as its substituter.
     pub fn overwrite(&self, url: &str, path: &StorePath) -> Result<Transfer> {
-        let ours = self.configuration(None)?.store();
+        let ours = self.configuration(None)?.store;
         let separator = if ours.contains('?') { '&' } else { '?' };
         let ours = format!("{ours}{separator}trusted=1");
         let mut command = self.store_command()?;
