@@ -15,22 +15,22 @@ pub struct Check {
 }
 
 impl Check {
-    pub fn passed(name: &'static str, detail: impl Into<String>) -> Self {
+    /// `fix` counts only if the check is not `ok`.
+    pub fn new(name: &'static str, ok: bool, detail: impl Into<String>, fix: &str) -> Self {
         Self {
             name,
-            ok: true,
+            ok,
             detail: detail.into(),
-            fix: None,
+            fix: (!ok).then(|| fix.into()),
         }
     }
 
-    pub fn failed(name: &'static str, detail: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self {
-            name,
-            ok: false,
-            detail: detail.into(),
-            fix: Some(fix.into()),
-        }
+    pub fn passed(name: &'static str, detail: impl Into<String>) -> Self {
+        Self::new(name, true, detail, "")
+    }
+
+    pub fn failed(name: &'static str, detail: impl Into<String>, fix: &str) -> Self {
+        Self::new(name, false, detail, fix)
     }
 
     pub fn lines(&self) -> Vec<String> {

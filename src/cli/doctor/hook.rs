@@ -42,11 +42,8 @@ const SHELLS: [Shell; 3] = [
         name: "zsh",
         hook: r#"eval "$(direnv hook zsh)""#,
         own_file: || {
-            Some(
-                user::path_variable("ZDOTDIR")
-                    .or_else(user::home)?
-                    .join(".zshrc"),
-            )
+            let dir = user::path_variable("ZDOTDIR").or_else(user::home)?;
+            Some(dir.join(".zshrc"))
         },
         question: r#"(it=$(whence -v _direnv_hook) && echo "${it#* from }" || echo no)"#,
     },
@@ -72,32 +69,22 @@ pub fn check() -> Check {
         return Check::passed(NAME, format!("cannot tell for {}", program.display()));
     };
     let file = (shell.own_file)().unwrap_or_default();
-    let mut problem = format!(
-        "{} does not load direnv, so no .envrc loads",
-        file.display()
-    );
-    match shell.ask_both_ways(&program) {
-        Ok(answer) if answer == "no" => {}
+    let name = file.display();
+    let problem = match shell.ask_both_ways(&program) {
+        Ok(answer) if answer == "no" => format!("{name} does not load direnv, so no .envrc loads"),
         Ok(holder) if holder.starts_with('/') => {
             return Check::passed(NAME, format!("in {holder}"));
         }
         Ok(_) => return Check::passed(NAME, format!("a new {} loads it", shell.name)),
         // A start-up file that runs tmux, say, never gets to the question.
-        Err(_) if shell.is_hooked_in(&file) => {
-            return Check::passed(NAME, format!("in {}", file.display()));
-        }
-        Err(error) => {
-            problem = format!(
-                "{} does not name direnv's hook, and {error}",
-                file.display()
-            )
-        }
-    }
+        Err(_) if shell.is_hooked_in(&file) => return Check::passed(NAME, format!("in {name}")),
+        Err(error) => format!("{name} does not name direnv's hook, and {error}"),
+    };
     let fix = format!(
         "add the line `{}` to the end of that file, and open a new terminal",
         shell.hook
     );
-    Check::failed(NAME, problem, fix)
+    Check::failed(NAME, problem, &fix)
 }
 
 impl Shell {

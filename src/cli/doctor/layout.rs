@@ -22,7 +22,7 @@ pub fn check(project: &Path, usual: &Path) -> Option<Check> {
     folders.retain(|folder| folder.is_dir());
     let (problem, fix) = user::explain_ownership(folders.iter().map(PathBuf::as_path))?;
     let detail = format!("{problem}, so no shell can be stored there");
-    Some(Check::failed("layout", detail, fix))
+    Some(Check::failed("layout", detail, &fix))
 }
 
 /// The layout folders of an `.envrc` that sets its own. Only then does this run it.

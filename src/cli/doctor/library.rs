@@ -31,11 +31,6 @@ impl Library {
         Ok(Self { answers })
     }
 
-    /// The project's layout folder, unless its `.envrc` chooses another.
-    pub fn layout(&self) -> Option<&Path> {
-        self.answer("layout").map(Path::new)
-    }
-
     pub fn answer(&self, name: &str) -> Option<&str> {
         let answer = self.answers.get(name).map(String::as_str);
         answer.filter(|answer| !answer.is_empty())
@@ -53,12 +48,10 @@ impl Library {
 
     fn check_bash(&self) -> Check {
         let version = self.answer("bash").unwrap_or_default();
-        if major_and_minor(version) >= Some(MIN_BASH) {
-            return Check::passed("bash", version);
-        }
+        let is_recent = major_and_minor(version) >= Some(MIN_BASH);
         let fix =
             "install bash 4.4 or newer and put it first on PATH, or set bash_path in direnv.toml";
-        Check::failed("bash", version, fix)
+        Check::new("bash", is_recent, version, fix)
     }
 
     fn check_shim(&self) -> Check {
@@ -81,12 +74,8 @@ impl Library {
             return Check::failed("binary", "the shim cannot find it", fix);
         };
         let version = self.answer("binary.version").unwrap_or_default();
-        let detail = format!("{version} at {binary}");
-        if version == format!("nixkeep {VERSION}") {
-            Check::passed("binary", detail)
-        } else {
-            Check::failed("binary", detail, fix)
-        }
+        let is_ours = version == format!("nixkeep {VERSION}");
+        Check::new("binary", is_ours, format!("{version} at {binary}"), fix)
     }
 
     /// Whether the function `name` is nixkeep's.
@@ -99,16 +88,14 @@ impl Library {
             "other" => format!("the one in {file} is active"),
             _ => format!("{owner}'s is active, from {file}"),
         };
-        if owner == "nixkeep" {
-            return Check::passed(name, detail);
-        }
-        if is_built_in || self.answer("shim").is_none() {
-            return Check::failed(name, detail, INSTALL);
-        }
-        let fix = format!(
-            "the last definition wins, so remove {file}, or the line in your direnvrc or the \
-             option that loads it"
-        );
-        Check::failed(name, detail, fix)
+        let fix = if is_built_in || self.answer("shim").is_none() {
+            INSTALL
+        } else {
+            &format!(
+                "the last definition wins, so remove {file}, or the line in your direnvrc or the \
+                 option that loads it"
+            )
+        };
+        Check::new(name, owner == "nixkeep", detail, fix)
     }
 }

@@ -50,7 +50,8 @@ fn checks() -> Vec<Check> {
         checks.push(Check::failed("direnv", detail, INSTALL_DIRENV));
         return checks;
     };
-    checks.push(check_direnv(version));
+    let is_recent = major_and_minor(&version) >= Some(MIN_DIRENV);
+    checks.push(Check::new("direnv", is_recent, version, INSTALL_DIRENV));
     checks.push(hook::check());
     let project = project::find().best_effort("find a project");
     match Library::ask(project.as_deref()) {
@@ -79,21 +80,13 @@ fn check_project(project: &Path, library: &Library) -> Option<Check> {
     if !library.checks().iter().all(|check| check.ok) {
         return None;
     }
-    layout::check(project, library.layout()?)
-}
-
-fn check_direnv(version: String) -> Check {
-    if major_and_minor(&version) >= Some(MIN_DIRENV) {
-        Check::passed("direnv", version)
-    } else {
-        Check::failed("direnv", version, INSTALL_DIRENV)
-    }
+    layout::check(project, Path::new(library.answer("layout")?))
 }
 
 fn check_autoload(problem: AutoloadProblem) -> Check {
     let AutoloadProblem { detail, fix, .. } = problem;
     match problem.severity {
-        Severity::Broken => Check::failed("autoload", detail, fix),
+        Severity::Broken => Check::failed("autoload", detail, &fix),
         Severity::Limited => Check::passed("autoload", format!("{detail}; {fix}")),
     }
 }

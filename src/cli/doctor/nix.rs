@@ -32,21 +32,16 @@ fn check_store(nix: &Nix) -> Check {
                 "if Nix has a daemon here, run `{RESTART_DAEMON}`; if not, check NIX_REMOTE and \
                  the `store` setting in nix.conf"
             );
-            Check::failed("store", format!("{error:#}"), fix)
+            Check::failed("store", format!("{error:#}"), &fix)
         }
     }
 }
 
 fn check_version(nix: &Nix) -> Check {
     let path = nix.path().display();
-    match nix.version() {
-        Ok((text, version)) if version >= MIN_NIX => {
-            Check::passed("nix", format!("{text} at {path}"))
-        }
-        Ok((text, _)) => Check::failed("nix", format!("{text} at {path}"), INSTALL_NIX),
-        Err(error) => {
-            let detail = format!("{path} does not run: {error:#}");
-            Check::failed("nix", detail, INSTALL_NIX)
-        }
-    }
+    let (ok, detail) = match nix.version() {
+        Ok((text, version)) => (version >= MIN_NIX, format!("{text} at {path}")),
+        Err(error) => (false, format!("{path} does not run: {error:#}")),
+    };
+    Check::new("nix", ok, detail, INSTALL_NIX)
 }
