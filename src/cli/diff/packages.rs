@@ -7,7 +7,7 @@ use console::Color;
 
 use super::version;
 use crate::cli::output::{self, paint};
-use crate::shell::Diff;
+use crate::shell::{Diff, Difference};
 
 /// What happened to a package. The sections come in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,16 +22,13 @@ enum Change {
 }
 
 impl Change {
-    fn between(old: Option<&str>, new: Option<&str>) -> Self {
-        let Some(old) = old else {
-            return Self::Added;
+    fn of(package: &Difference) -> Self {
+        let (old, new) = match (&package.old, &package.new) {
+            (None, _) => return Self::Added,
+            (_, None) => return Self::Removed,
+            (old, new) if old == new => return Self::Rebuilt,
+            (Some(old), Some(new)) => (old, new),
         };
-        let Some(new) = new else {
-            return Self::Removed;
-        };
-        if old == new {
-            return Self::Rebuilt;
-        }
         let is_one_version = |versions: &str| !versions.is_empty() && !versions.contains(',');
         if !is_one_version(old) || !is_one_version(new) {
             return Self::Changed;
@@ -56,57 +53,49 @@ impl Change {
     }
 }
 
-struct Row<'a> {
-    name: &'a str,
-    old: &'a str,
-    new: &'a str,
-}
-
 pub fn lines(diff: &Diff) -> Vec<String> {
-    let mut sections: BTreeMap<Change, Vec<Row>> = BTreeMap::new();
+    let mut sections: BTreeMap<Change, Vec<&Difference>> = BTreeMap::new();
     for package in diff.packages.iter().chain(&diff.rebuilt) {
-        let old = package.old.as_deref();
-        let new = package.new.as_deref();
-        let rows = sections.entry(Change::between(old, new)).or_default();
-        rows.push(Row {
-            name: &package.name,
-            old: old.unwrap_or_default(),
-            new: new.unwrap_or_default(),
-        });
+        sections
+            .entry(Change::of(package))
+            .or_default()
+            .push(package);
     }
     let mut lines = vec![];
-    for (change, rows) in sections {
+    for (change, packages) in sections {
         let (title, ..) = change.look();
         lines.push(format!("  {title}:"));
-        lines.extend(section(change, &rows));
+        lines.extend(section(change, &packages));
     }
     lines
 }
 
-/// The rows in columns, if the terminal is wide enough for that.
-fn section(change: Change, rows: &[Row]) -> Vec<String> {
-    let name_width = rows.iter().map(|row| row.name.len()).max().unwrap_or(0);
-    let old_width = rows.iter().map(|row| row.old.len()).max().unwrap_or(0);
-    let in_columns = |row| line(change, row, name_width, old_width);
-    let aligned: Vec<String> = rows.iter().map(in_columns).collect();
+/// The packages in columns, if the terminal is wide enough for that.
+fn section(change: Change, packages: &[&Difference]) -> Vec<String> {
+    let name_width = packages.iter().map(|it| it.name.len()).max().unwrap_or(0);
+    let old_versions = packages.iter().flat_map(|it| &it.old);
+    let old_width = old_versions.map(String::len).max().unwrap_or(0);
+    let in_columns = |it: &&Difference| line(change, it, name_width, old_width);
+    let aligned: Vec<String> = packages.iter().map(in_columns).collect();
     if aligned.iter().all(|line| output::fits(line)) {
         return aligned;
     }
-    let wrapped = |row| output::wrap(&line(change, row, 0, 0), 7);
-    rows.iter().map(wrapped).collect()
+    let wrapped = |it: &&Difference| output::wrap(&line(change, it, 0, 0), 7);
+    packages.iter().map(wrapped).collect()
 }
 
 fn or_none(version: &str) -> &str {
     if version.is_empty() { "none" } else { version }
 }
 
-fn line(change: Change, row: &Row, name_width: usize, old_width: usize) -> String {
-    let Row { name, old, new } = *row;
+fn line(change: Change, package: &Difference, name_width: usize, old_width: usize) -> String {
+    let Difference { name, old, new } = package;
     let (_, mark, colour) = change.look();
-    let versions = match change {
-        Change::Added | Change::Rebuilt => new.into(),
-        Change::Removed => old.into(),
-        _ => format!("{:old_width$} → {}", or_none(old), or_none(new)),
+    let versions = match (old, new) {
+        (Some(old), Some(new)) if old != new => {
+            format!("{:old_width$} → {}", or_none(old), or_none(new))
+        }
+        _ => new.clone().or(old.clone()).unwrap_or_default(),
     };
     let padding = " ".repeat(name_width.saturating_sub(name.len()));
     let label = paint(&format!("{mark}{name}"), colour);

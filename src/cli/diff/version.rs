@@ -9,11 +9,7 @@ enum Part<'a> {
     /// What follows the last part, so that 2.3 comes after 2.3pre1 and before 2.3a.
     End,
     Word(&'a [u8]),
-    /// Digits without leading zeros, of any length.
-    Number {
-        length: usize,
-        digits: &'a [u8],
-    },
+    Number(u128),
 }
 
 fn parts(version: &str) -> Vec<Part<'_>> {
@@ -27,16 +23,11 @@ fn parts(version: &str) -> Vec<Part<'_>> {
 }
 
 fn part(run: &[u8]) -> Part<'_> {
-    if run == b"pre" {
-        return Part::Pre;
+    match String::from_utf8_lossy(run).parse() {
+        Ok(number) => Part::Number(number),
+        Err(_) if run == b"pre" => Part::Pre,
+        Err(_) => Part::Word(run),
     }
-    if !run.iter().all(u8::is_ascii_digit) {
-        return Part::Word(run);
-    }
-    let zeros = run.iter().take_while(|digit| **digit == b'0').count();
-    let digits = &run[zeros..];
-    let length = digits.len();
-    Part::Number { length, digits }
 }
 
 pub fn compare(a: &str, b: &str) -> Ordering {
