@@ -72,12 +72,8 @@ fn entry(full: &str, kind: Kind, diff: &Diff) -> Option<Entry> {
     for (path, _) in StorePath::find_all(full) {
         text = text.replace(path.as_str(), &format!("…{}", path.name()));
         let (name, _) = path.name_and_version();
-        match diff
-            .packages
-            .iter()
-            .chain(&diff.rebuilt)
-            .find(|it| it.name == name)
-        {
+        let mut packages = diff.packages.iter().chain(&diff.rebuilt);
+        match packages.find(|it| it.name == name) {
             Some(it) if it.old.is_some() && it.new.is_some() => {
                 key = key.replace(path.as_str(), name)
             }

@@ -18,14 +18,6 @@ use crate::nix::{Environment, Nix, StorePath};
 use crate::shell::Diff;
 use crate::util::BestEffort;
 
-/// How the generation that was loaded last differs from the one that was loaded before it.
-#[derive(Default)]
-struct Comparison {
-    diff: Diff,
-    /// `None` if Nix could not say.
-    closure_size: Option<ClosureSize>,
-}
-
 /// The bytes that each of the two shells takes up, with all that it refers to.
 #[derive(Serialize)]
 struct ClosureSize {
@@ -42,7 +34,9 @@ pub fn run(format: Format, which: &project::Which) -> Result<()> {
     output::json(json!({ "requests": requests }))
 }
 
-fn compare(summary: &Summary) -> Option<Comparison> {
+/// How the generation that was loaded last differs from the one that was loaded before it.
+/// The size is `None` if Nix could not say.
+fn compare(summary: &Summary) -> Option<(Diff, Option<ClosureSize>)> {
     let generations = summary.slot().generations();
     let mut shells = generations.iter().filter_map(|dir| {
         let path = dir.open()?.manifest.environment;
@@ -51,10 +45,8 @@ fn compare(summary: &Summary) -> Option<Comparison> {
     });
     let (new_path, new) = shells.next()?;
     let (old_path, old) = shells.next()?;
-    Some(Comparison {
-        diff: Diff::between(&old, &new),
-        closure_size: measure(old_path, new_path).best_effort("measure the closures"),
-    })
+    let closure_size = measure(old_path, new_path).best_effort("measure the closures");
+    Some((Diff::between(&old, &new), closure_size))
 }
 
 fn measure(old: StorePath, new: StorePath) -> Result<ClosureSize> {
@@ -68,7 +60,7 @@ fn measure(old: StorePath, new: StorePath) -> Result<ClosureSize> {
 fn as_json(summary: &Summary) -> Value {
     let comparison = compare(summary);
     let has_previous = comparison.is_some();
-    let Comparison { diff, closure_size } = comparison.unwrap_or_default();
+    let (diff, closure_size) = comparison.unwrap_or_default();
     json!({
         "request": summary.request,
         "has_previous": has_previous,
@@ -82,7 +74,7 @@ fn as_json(summary: &Summary) -> Value {
 fn as_lines(summary: &Summary) -> Vec<String> {
     let heading = project::heading(summary);
     let only = |remark: &str| vec![output::wrap(&format!("{heading}: {remark}"), 2)];
-    let Some(Comparison { diff, closure_size }) = compare(summary) else {
+    let Some((diff, closure_size)) = compare(summary) else {
         return only("there is no previous generation to compare with");
     };
     let mut differences = packages::lines(&diff);

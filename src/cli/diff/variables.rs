@@ -38,11 +38,8 @@ pub fn lines(diff: &Diff) -> Vec<String> {
             });
         } else {
             lines.push(format!("    {label}"));
-            lines.extend(
-                row.below
-                    .iter()
-                    .map(|it| output::wrap(&format!("       {it}"), 9)),
-            );
+            let indent = |line| output::wrap(&format!("       {line}"), 9);
+            lines.extend(row.below.iter().map(indent));
         }
     }
     lines
@@ -57,11 +54,8 @@ fn row(variable: &Difference, diff: &Diff) -> Option<Row> {
         _ => paint(&format!(" {name}"), Color::Cyan),
     };
     let [old, new] = entries(variable, diff);
-    if old
-        .iter()
-        .map(|it| &it.key)
-        .eq(new.iter().map(|it| &it.key))
-    {
+    let old_keys = old.iter().map(|it| &it.key);
+    if old_keys.eq(new.iter().map(|it| &it.key)) {
         return None;
     }
     let (gone, come) = (only_in(&old, &new), only_in(&new, &old));
