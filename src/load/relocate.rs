@@ -26,7 +26,6 @@ pub fn from_old_slot(line: &mut UseLine, may_change: bool) {
     let moved = || move_generations(&old, line).best_effort("move an old cache");
     if !may_change || moved().is_none() {
         line.slot = old;
-        line.id = old_id;
         line.setup.id = old_id;
         line.setup.spelled_id = old_id;
     }
@@ -73,7 +72,7 @@ fn move_generations(old: &Slot, line: &UseLine) -> Result<()> {
             && !dir.is_superseded()
             && manifest.environment.exists()
         {
-            manifest.request = line.id;
+            manifest.request = line.setup.id;
             Generation::commit(&line.slot, manifest, &Nix::find()?, &lock)?;
             dir.remove(&old_lock)?;
         }

@@ -141,7 +141,7 @@ fn offer(line: &UseLine) -> Result<Offer> {
     share::refuse_request(&line.request, &line.project)?;
     let mut reader = line.reader();
     let declared = line.declared.inputs(&line.request, &reader);
-    let keyed = Keyed::new(&line.request, line.id, declared, &mut reader);
+    let keyed = Keyed::new(&line.request, line.setup.id, declared, &mut reader);
     // After the key, so that this would fail if the key were of other files than the shell.
     match freshness::look_up(line, None, 1) {
         Lookup::Fresh(fresh) => Offer::new(keyed, fresh.generation.manifest, &line.project),

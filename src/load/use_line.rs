@@ -18,8 +18,6 @@ pub struct UseLine {
     /// What follows `use`.
     pub words: Vec<OsString>,
     pub request: Request,
-    /// The same as the set-up's.
-    pub id: Digest,
     pub setup: Setup,
     pub front: Front,
     pub project: Project,
@@ -94,7 +92,6 @@ impl UseLine {
             words: words.into(),
             declared: Declared::new(&request, &project, setup.watched.clone()),
             folder: folder_hash(&request, &project),
-            id: setup.id,
             setup,
             front,
             request,
@@ -105,7 +102,7 @@ impl UseLine {
 
     /// Whether `manifest` was made for this request.
     pub fn is_request_of(&self, manifest: &Manifest) -> bool {
-        manifest.request == self.id || manifest.request == self.setup.spelled_id
+        manifest.request == self.setup.id || manifest.request == self.setup.spelled_id
     }
 
     /// The link under which other programs look for the shell.
@@ -147,7 +144,7 @@ impl UseLine {
         let parts = [
             work_tree.repository,
             place.to_string_lossy().into(),
-            self.id.to_string(),
+            self.setup.id.to_string(),
         ];
         Some(Digest::of(parts))
     }

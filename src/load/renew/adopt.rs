@@ -34,11 +34,11 @@ pub fn find_twin(line: &UseLine) -> Option<Twin> {
         {
             // A command may have spelled the same request otherwise.
             if manifest.is_direct && of_command.as_ref() == Some(slot) {
-                manifest.request = line.id;
+                manifest.request = line.setup.id;
             }
             see_without_git(line, &mut manifest, &mut reader);
             if freshness::judge(line, &mut manifest, &mut reader, 1).is_ok() {
-                manifest.request = line.id;
+                manifest.request = line.setup.id;
                 let consulted = reader.consulted;
                 return Some(Twin {
                     manifest,

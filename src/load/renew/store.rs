@@ -24,7 +24,7 @@ pub fn manifest(
     attempt: &mut Attempt,
     last: Option<&Manifest>,
 ) -> Manifest {
-    let mut manifest = Manifest::new(line.id, environment, take(&mut attempt.inputs));
+    let mut manifest = Manifest::new(line.setup.id, environment, take(&mut attempt.inputs));
     let tracked = &mut attempt.tracked;
     let folders = tracked.copied_folders.iter();
     manifest.copied_folders = folders.map(|it| it.to_string_lossy().into()).collect();
