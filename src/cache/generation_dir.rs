@@ -30,6 +30,7 @@ pub struct GenerationDir {
 }
 
 /// What a slot holds besides its own files.
+#[derive(Default)]
 pub struct Contents {
     /// The most recently used is first.
     pub generations: Vec<GenerationDir>,
@@ -39,16 +40,18 @@ pub struct Contents {
 
 impl Slot {
     pub fn contents(&self) -> Contents {
+        if !self.exists() {
+            return Contents::default();
+        }
         let mut generations = vec![];
         let mut unfinished = vec![];
-        for name in self.list() {
-            let path = self.dir.join(&name);
-            if name.starts_with(PREFIX) {
+        for path in files::entries(&self.dir) {
+            if files::has_prefix(&path, PREFIX) {
                 match GenerationDir::find(self, &path) {
                     Some(found) => generations.push(found),
                     None => unfinished.push(path),
                 }
-            } else if name.starts_with(TEMP_PREFIX) {
+            } else if files::has_prefix(&path, TEMP_PREFIX) {
                 unfinished.push(path);
             }
         }
@@ -127,10 +130,10 @@ impl GenerationDir {
     /// Each root, and the store path that it names. Nix numbers them in an order of its own.
     pub(super) fn links(&self) -> Vec<(PathBuf, Option<StorePath>)> {
         let mut links = vec![];
-        for entry in fs::read_dir(&self.path).into_iter().flatten().flatten() {
-            if entry.file_name().to_string_lossy().starts_with(ROOT) {
-                let target = fs::read_link(entry.path()).unwrap_or_default();
-                links.push((entry.path(), StorePath::holding(&target)));
+        for link in files::entries(&self.path) {
+            if files::has_prefix(&link, ROOT) {
+                let target = fs::read_link(&link).unwrap_or_default();
+                links.push((link, StorePath::holding(&target)));
             }
         }
         links

@@ -2,7 +2,7 @@
 //! as a script that ends in `.rc`. Other programs look for them there, under nix-direnv's names. A load only
 //! ever writes them.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -106,9 +106,8 @@ fn point(link: &Path, target: &Path) -> io::Result<()> {
     })
 }
 
-fn is_profile(name: &OsStr) -> bool {
-    let name = name.to_string_lossy();
-    PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+fn is_profile(file: &Path) -> bool {
+    PREFIXES.iter().any(|it| files::has_prefix(file, it))
 }
 
 /// Whether `file` is one that a load writes to `layout`, or a folder that holds such.
@@ -123,12 +122,8 @@ pub fn is_generated(layout: &Path, file: &Path) -> bool {
         "bin/.gitignore",
         "bin/nix-direnv-reload",
     ];
-    is_profile(inside.as_os_str()) || names.iter().any(|name| inside == Path::new(name))
-}
-
-fn entries(dir: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
-    entries.map(|entry| entry.path())
+    let is_at_top = file.parent() == Some(layout);
+    is_at_top && is_profile(file) || names.iter().any(|name| inside == Path::new(name))
 }
 
 /// Removes all but the `current` links and their scripts from their layouts, since other programs take
@@ -140,14 +135,14 @@ pub fn remove_others(current: &[&Path]) {
             .any(|it| *it == file || script_beside(it) == file)
     };
     for layout in current.iter().filter_map(|link| link.parent()) {
-        for file in entries(layout) {
-            if file.file_name().is_some_and(is_profile) && !is_current(&file) {
+        for file in files::entries(layout) {
+            if is_profile(&file) && !is_current(&file) {
                 fs::remove_file(file).best_effort("remove an old profile");
             }
         }
         let inputs = layout.join("flake-inputs");
         if files::is_real_dir(&inputs) {
-            for link in entries(&inputs).filter(|it| it.is_symlink()) {
+            for link in files::entries(&inputs).iter().filter(|it| it.is_symlink()) {
                 fs::remove_file(link).best_effort("remove a link to an input");
             }
             fs::remove_dir(inputs).best_effort("remove flake-inputs");
@@ -157,12 +152,13 @@ pub fn remove_others(current: &[&Path]) {
 
 /// Removes those in `layout` that nixkeep has written.
 pub(super) fn remove_own(layout: &Path) -> io::Result<()> {
-    for file in entries(layout).filter(|it| it.file_name().is_some_and(is_profile)) {
+    for file in files::entries(layout) {
         let meta = fs::symlink_metadata(&file);
         let is_own = |meta: fs::Metadata| {
             meta.is_symlink() || SCRIPT_TIMES.contains(&(files::mtime(&meta) / SECOND))
         };
-        if file == script_beside(&file) && meta.is_ok_and(is_own) {
+        let is_script = is_profile(&file) && file == script_beside(&file);
+        if is_script && meta.is_ok_and(is_own) {
             fs::remove_file(file.with_extension("")).best_effort("remove a profile");
             fs::remove_file(file)?;
         }

@@ -3,7 +3,6 @@
 //! It is outside the project, which must look the same to both evaluations in case they copy it. A marker
 //! in the slot tells the next load to clear the folder if this one is killed.
 
-use std::fs;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -72,10 +71,10 @@ impl Slot {
     pub(super) fn clear_scratch(&self, _: &Lock) {
         let prefix = self.scratch_prefix();
         let user = crate::user::own_id();
-        for entry in parents().flat_map(fs::read_dir).flatten().flatten() {
-            let is_scratch = entry.file_name().to_string_lossy().starts_with(&prefix);
-            if is_scratch && entry.metadata().is_ok_and(|meta| meta.uid() == user) {
-                files::remove(&entry.path()).best_effort("remove a temporary folder");
+        for path in parents().flat_map(files::entries) {
+            let is_own = || path.symlink_metadata().is_ok_and(|meta| meta.uid() == user);
+            if files::has_prefix(&path, &prefix) && is_own() {
+                files::remove(&path).best_effort("remove a temporary folder");
             }
         }
     }

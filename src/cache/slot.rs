@@ -82,8 +82,8 @@ impl Slot {
 
     /// The slots of the same project in the same layout, this one among them.
     pub fn siblings(&self) -> Vec<Self> {
-        let entries = fs::read_dir(self.cache()).into_iter().flatten().flatten();
-        let mut slots: Vec<Self> = entries.map(|entry| Self { dir: entry.path() }).collect();
+        let dirs = files::entries(self.cache()).into_iter();
+        let mut slots: Vec<Self> = dirs.map(|dir| Self { dir }).collect();
         slots.retain(|slot| slot.place() == self.place() && slot.exists());
         slots
     }
@@ -166,16 +166,6 @@ impl Slot {
         let result = files::set_mtime(&self.stamp_file(), next.saturating_mul(SECOND));
         result.best_effort("wake the open shells")?;
         Some(next)
-    }
-
-    /// The names of all that the slot holds.
-    pub(super) fn list(&self) -> Vec<String> {
-        if !self.exists() {
-            return vec![];
-        }
-        let entries = fs::read_dir(&self.dir).into_iter().flatten().flatten();
-        let names = entries.map(|entry| entry.file_name().into_string());
-        names.flatten().collect()
     }
 
     pub(super) fn read<T: DeserializeOwned>(&self, file: &Path) -> Opened<T> {

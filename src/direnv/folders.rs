@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::user;
+use crate::util::files;
 
 pub fn config_dir() -> Option<PathBuf> {
     user::path_variable("DIRENV_CONFIG").or_else(|| Some(user::config_home()?.join("direnv")))
@@ -25,8 +26,7 @@ pub fn user_libraries() -> impl Iterator<Item = PathBuf> {
 
 /// Whether `path` is an `.envrc` or one of its kin, such as `.envrc.local`.
 pub fn is_envrc(path: &Path) -> bool {
-    path.file_name()
-        .is_some_and(|name| name.as_encoded_bytes().starts_with(b".envrc"))
+    files::has_prefix(path, ".envrc")
 }
 
 /// The `.envrc` that direnv would load in `dir`.

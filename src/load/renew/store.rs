@@ -12,7 +12,7 @@ use super::prune::{self, Trust};
 use crate::cache::{Generation, Lock, Manifest};
 use crate::load::use_line::{Front, UseLine};
 use crate::nix::{Nix, StorePath};
-use crate::util::BestEffort;
+use crate::util::{BestEffort, files};
 
 /// A smaller copy of the project is not worth a Nix process to let go of.
 const LARGE_SOURCE_BYTES: u64 = 1 << 20;
@@ -95,8 +95,7 @@ fn is_large(copies: &[StorePath]) -> bool {
             return true;
         }
         if meta.is_dir() {
-            let entries = fs::read_dir(&path).into_iter().flatten().flatten();
-            pending.extend(entries.map(|entry| entry.path()));
+            pending.extend(files::entries(&path));
         }
     }
     false
