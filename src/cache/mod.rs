@@ -36,6 +36,7 @@ mod scratch;
 mod sealed;
 mod setup;
 mod slot;
+mod state_file;
 
 pub use failure::Failure;
 pub use family_lock::FamilyLock;

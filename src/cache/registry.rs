@@ -6,19 +6,16 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{self, VERSION};
 use super::setup::Note;
 use super::slot::Slot;
-use crate::user;
+use super::state_file;
 use crate::util::{BestEffort, Digest, files, paths};
 
-const MAX_BYTES: u64 = 1 << 20;
+const FOLDER: &str = "projects";
 
 #[derive(Serialize, Deserialize)]
 pub struct Entry {
-    version: u64,
-    #[serde(with = "paths::json")]
-    slot: PathBuf,
+    pub slot: Slot,
     /// The folder of the `.envrc`.
     #[serde(with = "paths::json")]
     pub project: PathBuf,
@@ -28,51 +25,31 @@ pub struct Entry {
 
 impl Entry {
     pub fn slot(&self) -> Slot {
-        Slot {
-            dir: self.slot.clone(),
-        }
+        self.slot.clone()
     }
+}
 
-    fn read(file: &Path) -> Option<Self> {
-        let entry: Self = serde_json::from_slice(&files::read(file, MAX_BYTES).ok()?).ok()?;
-        if entry.version == VERSION {
-            Some(entry)
-        } else {
-            None
-        }
-    }
+fn name(slot: &Slot) -> String {
+    format!("{}.json", slot.id())
 }
 
 pub fn has(slot: &Slot) -> bool {
-    let mut files = user::state_paths(&format!("projects/{}.json", slot.id()));
-    files.any(|file| file.exists())
+    state_file::exists(FOLDER, &name(slot))
 }
 
 pub fn add(slot: &Slot, project: &Path, family: Option<Digest>) -> Result<()> {
-    let dir = user::writable_state_dir("projects")?;
-    let file = dir.join(format!("{}.json", slot.id()));
-    let bytes = serde_json::to_vec(&Entry {
-        version: VERSION,
-        slot: slot.dir.clone(),
+    let entry = Entry {
+        slot: slot.clone(),
         project: project.into(),
         family,
-    })?;
-    let old = files::read(&file, MAX_BYTES).unwrap_or_default();
-    if old != bytes && !sealed::is_newer(&old) {
-        files::replace(&file, &dir, &bytes, None)?;
-    }
-    Ok(())
-}
-
-fn files_in(state_folder: &str) -> impl Iterator<Item = fs::DirEntry> {
-    let listings = user::state_paths(state_folder).flat_map(fs::read_dir);
-    listings.flatten().flatten()
+    };
+    state_file::write(FOLDER, &name(slot), entry)
 }
 
 pub fn all() -> Vec<Entry> {
-    let entries = files_in("projects").filter_map(|file| Entry::read(&file.path()));
+    let entries = state_file::all(FOLDER).filter_map(|file| state_file::read(&file));
     let mut entries: Vec<Entry> = entries.collect();
-    entries.sort_by(|a, b| (&a.project, &a.slot).cmp(&(&b.project, &b.slot)));
+    entries.sort_by(|a, b| (&a.project, &a.slot.dir).cmp(&(&b.project, &b.slot.dir)));
     entries.dedup_by(|a, b| a.slot == b.slot);
     entries
 }
@@ -81,9 +58,9 @@ pub fn all() -> Vec<Entry> {
 pub fn forget(slot: &Slot) {
     Note::forget(slot);
     let id = slot.id();
-    for file in files_in("projects").chain(files_in("logs")) {
-        if file.file_name().to_string_lossy().starts_with(&id) {
-            fs::remove_file(file.path()).best_effort("forget a project");
+    for file in state_file::all(FOLDER).chain(state_file::all("logs")) {
+        if files::has_prefix(&file, &id) {
+            fs::remove_file(file).best_effort("forget a project");
         }
     }
 }

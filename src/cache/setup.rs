@@ -9,13 +9,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::sealed::{self, VERSION};
 use super::slot::Slot;
+use super::state_file;
 use crate::user;
-use crate::util::{BestEffort, Digest, files, paths};
+use crate::util::{BestEffort, Digest, paths};
 
 const FOLDER: &str = "setups";
-const MAX_BYTES: u64 = 64 << 20;
 
 /// All that a load needs besides its request.
 #[derive(Clone, Serialize, Deserialize)]
@@ -49,9 +48,7 @@ pub enum Author<'a> {
 
 #[derive(Serialize, Deserialize)]
 pub struct Note {
-    version: u64,
-    #[serde(with = "paths::json")]
-    slot: PathBuf,
+    pub slot: Slot,
     pub setup: Setup,
 }
 
@@ -63,50 +60,25 @@ fn name(subject: Digest, author: Author) -> String {
     }
 }
 
-fn places(subject: Digest, author: Author) -> impl Iterator<Item = PathBuf> + use<> {
-    user::state_paths(&format!("{FOLDER}/{}", name(subject, author)))
-}
-
 impl Note {
     pub fn exists(subject: Digest, author: Author) -> bool {
-        places(subject, author).any(|file| file.exists())
+        state_file::exists(FOLDER, &name(subject, author))
     }
 
     pub fn find(subject: Digest, author: Author) -> Option<Self> {
-        places(subject, author).find_map(|file| Self::read(&file))
-    }
-
-    fn read(file: &Path) -> Option<Self> {
-        let note: Self = serde_json::from_slice(&files::read(file, MAX_BYTES).ok()?).ok()?;
-        (note.version == VERSION).then_some(note)
+        let name = name(subject, author);
+        user::state_paths(FOLDER).find_map(|dir| state_file::read(&dir.join(&name)))
     }
 
     pub fn leave(subject: Digest, author: Author, setup: &Setup, slot: &Slot) -> Result<()> {
-        let bytes = serde_json::to_vec(&Self {
-            version: VERSION,
-            slot: slot.dir.clone(),
-            setup: setup.clone(),
-        })?;
-        let dir = user::writable_state_dir(FOLDER)?;
-        let file = dir.join(name(subject, author));
-        let old = files::read(&file, MAX_BYTES).unwrap_or_default();
-        if old != bytes && !sealed::is_newer(&old) {
-            files::replace(&file, &dir, &bytes, None)?;
-        }
-        Ok(())
-    }
-
-    pub fn slot(&self) -> Slot {
-        Slot {
-            dir: self.slot.clone(),
-        }
+        let (slot, setup) = (slot.clone(), setup.clone());
+        state_file::write(FOLDER, &name(subject, author), Self { slot, setup })
     }
 
     /// Removes the notes about `slot`.
     pub(super) fn forget(slot: &Slot) {
-        let listings = user::state_paths(FOLDER).flat_map(fs::read_dir);
-        for file in listings.flatten().flatten().map(|entry| entry.path()) {
-            if Self::read(&file).is_some_and(|note| note.slot == slot.dir) {
+        for file in state_file::all(FOLDER) {
+            if state_file::read(&file).is_some_and(|note: Self| note.slot == *slot) {
                 fs::remove_file(file).best_effort("forget a request");
             }
         }

@@ -6,8 +6,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use super::lock::Lock;
 use super::sealed::{self, Opened};
@@ -41,8 +41,10 @@ pub(super) mod names {
     ];
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
 pub struct Slot {
+    #[serde(with = "paths::json")]
     pub dir: PathBuf,
 }
 

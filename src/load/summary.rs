@@ -46,8 +46,7 @@ pub struct Summary {
     pub request: String,
     #[serde(with = "paths::json")]
     pub project: PathBuf,
-    #[serde(with = "paths::json")]
-    slot: PathBuf,
+    pub slot: Slot,
     pub state: State,
     /// Whether the load made a shell that it could not store.
     pub is_unstored: bool,
@@ -70,7 +69,7 @@ impl Summary {
         Self {
             request: String::from_utf8_lossy(text.as_bytes()).trim_end().into(),
             project: line.project.dir.clone(),
-            slot: line.slot.dir.clone(),
+            slot: line.slot.clone(),
             state: verdict.state(),
             is_unstored: verdict == Verdict::NotStored,
             offer: None,
@@ -83,9 +82,7 @@ impl Summary {
     }
 
     pub fn slot(&self) -> Slot {
-        Slot {
-            dir: self.slot.clone(),
-        }
+        self.slot.clone()
     }
 
     fn describe(&mut self, line: &UseLine, generation: &Generation) {

@@ -24,7 +24,7 @@ pub struct Twin {
 
 pub fn find_twin(line: &UseLine) -> Option<Twin> {
     let mut reader = line.reader();
-    let of_command = Note::find(line.subject(), Author::Command).map(|note| note.slot());
+    let of_command = Note::find(line.subject(), Author::Command).map(|note| note.slot);
     let mut slots = Vec::from_iter(of_command.clone());
     slots.extend(relatives(line));
     slots.retain(|slot| *slot != line.slot);
@@ -66,7 +66,7 @@ fn relatives(line: &UseLine) -> Vec<Slot> {
         entry.family.is_some()
             && (repository(&entry.project) == own || repository(&their_flake) == own)
     });
-    entries.iter().map(registry::Entry::slot).collect()
+    entries.into_iter().map(|entry| entry.slot).collect()
 }
 
 /// A jj workspace has no `.git`, so Nix sees all of its files. A shell from a git checkout holds there too,
