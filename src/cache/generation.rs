@@ -11,6 +11,7 @@ use super::lock::Lock;
 use super::manifest::Manifest;
 use super::sealed::Opened;
 use super::slot::Slot;
+use crate::direnv::log;
 use crate::inputs::EntryFiles;
 use crate::nix::{self, Nix, StorePath};
 use crate::util::{self, BestEffort, Digest, Time, files};
@@ -21,13 +22,6 @@ pub struct Generation {
     pub manifest: Manifest,
     /// It came with a copy of some project, which need not be this one.
     pub is_copy: bool,
-}
-
-#[derive(PartialEq)]
-pub enum Roots {
-    InOrder,
-    /// A link is missing or leads into a source, or Nix does not know of it.
-    ToBeRegistered,
 }
 
 impl GenerationDir {
@@ -61,12 +55,22 @@ impl Generation {
         Ok(generation)
     }
 
+    /// Registers the roots again if the project has moved, or if a cleaner or a collection has dropped them.
+    pub fn keep_rooted(&mut self) {
+        if self.refresh_roots() || !files::is_writable(&self.dir.path) {
+            return;
+        }
+        if let Err(error) = Nix::find().and_then(|nix| self.root(&nix)) {
+            log::error(format!(
+                "cannot protect the shell from garbage collection: {error:#}"
+            ));
+        }
+    }
+
     /// Registers the roots, and makes this the most recently used generation.
-    pub fn root(&mut self, nix: &Nix) -> Result<()> {
+    fn root(&mut self, nix: &Nix) -> Result<()> {
         self.register_roots(nix)?;
-        let generations = self.dir.slot.generations();
-        let latest_use = generations.first().map(|latest| latest.last_used);
-        self.save(use_after(latest_use))
+        self.save(use_after(self.dir.slot.latest_use()))
             .context("cannot write the manifest")
     }
 
@@ -143,8 +147,10 @@ impl Generation {
         Ok(())
     }
 
-    /// Keeps the roots young for tools that age them by mtime, and checks them. Starts no process.
-    pub fn refresh_roots(&self) -> Roots {
+    /// Keeps the roots young for tools that age them by mtime. Starts no process.
+    ///
+    /// Returns whether they are in order: no link is missing or leads into a source, and Nix knows of each.
+    fn refresh_roots(&self) -> bool {
         let mut missing = HashSet::<StorePath>::from_iter(self.manifest.roots());
         let is_in_place = self.manifest.rooted_at == Digest::of_path(&self.dir.path);
         let now = util::now();
@@ -161,11 +167,7 @@ impl Generation {
         }
         let has_lost_large =
             self.manifest.large_bundle.is_none() && !self.manifest.large.is_empty();
-        if missing.is_empty() && !has_lost_large && !self.manifest.links_to_sources() {
-            Roots::InOrder
-        } else {
-            Roots::ToBeRegistered
-        }
+        missing.is_empty() && !has_lost_large && !self.manifest.links_to_sources()
     }
 
     /// Makes this the most recently used generation. `latest_use` is of any generation in the slot.

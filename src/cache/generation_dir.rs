@@ -66,6 +66,10 @@ impl Slot {
     pub fn generations(&self) -> Vec<GenerationDir> {
         self.contents().generations
     }
+
+    pub fn latest_use(&self) -> Option<Time> {
+        Some(self.generations().first()?.last_used)
+    }
 }
 
 impl GenerationDir {

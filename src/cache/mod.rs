@@ -40,7 +40,7 @@ mod state_file;
 
 pub use failure::Failure;
 pub use family_lock::FamilyLock;
-pub use generation::{Generation, Roots};
+pub use generation::Generation;
 pub use generation_dir::GenerationDir;
 pub use job::{Job, JobState};
 pub use lock::Lock;

@@ -1,6 +1,6 @@
 //! What there is to go on when no generation is fresh.
 
-use super::{hit, lookup};
+use super::lookup;
 use crate::cache::{Failure, Generation, GenerationDir, Manifest};
 use crate::load::use_line::UseLine;
 
@@ -28,9 +28,8 @@ pub fn last_good(line: &UseLine) -> Option<Generation> {
 /// The last good shell, which from now on counts as the one that was used last.
 pub fn use_last_good(line: &UseLine) -> Option<Manifest> {
     let mut generation = last_good(line)?;
-    let latest_use = line.slot.generations().first().map(|it| it.last_used);
-    generation.mark_used(latest_use);
-    hit::keep_rooted(&mut generation);
+    generation.mark_used(line.slot.latest_use());
+    generation.keep_rooted();
     Some(generation.manifest)
 }
 
