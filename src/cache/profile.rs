@@ -11,8 +11,7 @@ use anyhow::Result;
 use sha1::{Digest as _, Sha1};
 
 use super::slot::Slot;
-use crate::nix::StorePath;
-use crate::shell;
+use crate::shell::Script;
 use crate::util::{self, BestEffort, Digest, SECOND, Time, files};
 
 const PREFIXES: [&str; 2] = ["flake-profile", "nix-profile"];
@@ -51,50 +50,44 @@ fn mtime_for(version: Digest) -> Time {
     seconds / 2 * 2 * SECOND
 }
 
-pub struct Script<'a> {
-    pub text: Vec<u8>,
-    /// If the text may hold a secret, it goes among this slot's private files, and the layout gets a link.
-    pub private_to: Option<&'a Slot>,
+/// Whether the script beside `link` is missing or of another `version`, and can be written.
+/// `version` is a hash of all that the script depends on.
+pub fn needs_script(link: &Path, version: Digest) -> bool {
+    let meta = fs::metadata(script_beside(link));
+    let is_current = meta.is_ok_and(|it| it.is_file() && files::mtime(&it) == mtime_for(version));
+    !is_current && link.parent().is_some_and(files::is_writable)
 }
 
-/// Makes `link` and its script those of `environment`. `version` is a hash of all that `script` depends on.
-/// Returns whether the script had to be written.
-pub fn provide<'a>(
+/// A `text` that may hold a secret is `private_to` a slot. It goes among that slot's private files, and the
+/// layout gets a link.
+pub fn write_script(
     link: &Path,
-    environment: &StorePath,
     version: Digest,
-    script: impl FnOnce() -> Result<Script<'a>>,
-) -> Result<bool> {
+    text: &[u8],
+    private_to: Option<&Slot>,
+) -> Result<()> {
     let (layout, file) = (link.parent().unwrap_or(link), script_beside(link));
     let mtime = mtime_for(version);
-    let meta = fs::metadata(&file);
-    let is_current = meta.is_ok_and(|meta| meta.is_file() && files::mtime(&meta) == mtime);
-    let must_write = !is_current && files::is_writable(layout);
-    if must_write {
-        let ignore = layout.join(".gitignore");
-        if ignore.symlink_metadata().is_err() {
-            fs::write(ignore, IGNORE_OWN_FILES)?;
-        }
-        let Script { text, private_to } = script()?;
-        match private_to {
-            None => files::replace(&file, layout, &text, Some(mtime))?,
-            Some(slot) => {
-                let (_, private) = slot.write_private_file("rc", &text)?;
-                files::set_mtime(&private, mtime)?;
-                // The layout may have no symlinks.
-                if point(&file, &private).is_err() {
-                    let mut stub = shell::Script::default();
-                    stub.call("source", [private]);
-                    files::replace(&file, layout, stub.as_bytes(), Some(mtime))?;
-                }
-            }
-        }
+    let ignore = layout.join(".gitignore");
+    if ignore.symlink_metadata().is_err() {
+        fs::write(ignore, IGNORE_OWN_FILES)?;
     }
-    point(link, environment.as_path()).best_effort("link to the shell");
-    Ok(must_write)
+    let Some(slot) = private_to else {
+        return Ok(files::replace(&file, layout, text, Some(mtime))?);
+    };
+    let (_, private) = slot.write_private_file("rc", text)?;
+    files::set_mtime(&private, mtime)?;
+    // The layout may have no symlinks.
+    if point(&file, &private).is_err() {
+        let mut stub = Script::default();
+        stub.call("source", [private]);
+        files::replace(&file, layout, stub.as_bytes(), Some(mtime))?;
+    }
+    Ok(())
 }
 
-fn point(link: &Path, target: &Path) -> io::Result<()> {
+/// Makes `link` lead to `target`, in one step.
+pub fn point(link: &Path, target: &Path) -> io::Result<()> {
     if fs::read_link(link).is_ok_and(|old| old == target) {
         // Cleaners go by its age, if it was once a root of nix-direnv's.
         return files::set_mtime(link, util::now());

@@ -68,7 +68,8 @@ pub fn load(words: &[OsString]) -> Result<Script> {
         }
         let outcome = find_shell(&mut line, &options)?;
         summary::send(&line, &outcome);
-        has_new_profile = profile::provide(&line, &outcome);
+        let is_private = profile::may_hold_secret(&line, &outcome);
+        has_new_profile = profile::provide(&line, &outcome, is_private);
         outcome
     };
     outcome.watched.stamp = outcome.watched.stamp.or(stamp);
@@ -85,7 +86,8 @@ pub fn load(words: &[OsString]) -> Result<Script> {
 }
 
 fn answer_early(line: &UseLine, options: &Options, outcome: &Outcome) -> Result<()> {
-    let has_new_profile = profile::provide_early(line, outcome);
+    // It is not known yet which variables evaluation has read.
+    let has_new_profile = profile::provide(line, outcome, line.request.is_impure());
     let script = script_for(line, options, Watches::current(), outcome, has_new_profile);
     util::print(script.as_bytes())
 }

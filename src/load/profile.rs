@@ -1,5 +1,7 @@
 //! Keeps the profile link and the `.rc` file in the layout at the shell that a `use` line loads.
 
+use anyhow::Result;
+
 use super::outcome::Outcome;
 use super::use_line::UseLine;
 use crate::cache::profile;
@@ -21,38 +23,34 @@ const PLAIN_VARIABLES: [&str; 7] = [
 ];
 
 /// Returns whether they were of another shell.
-pub fn provide(line: &UseLine, outcome: &Outcome) -> bool {
-    write(line, outcome, may_hold_secret(line, outcome))
+pub fn provide(line: &UseLine, outcome: &Outcome, is_private: bool) -> bool {
+    write(line, outcome, is_private).best_effort("provide the profile") == Some(true)
 }
 
-/// The same, before it is known which variables evaluation has read.
-pub fn provide_early(line: &UseLine, outcome: &Outcome) -> bool {
-    write(line, outcome, line.request.is_impure())
-}
-
-fn write(line: &UseLine, outcome: &Outcome, is_private: bool) -> bool {
+fn write(line: &UseLine, outcome: &Outcome, is_private: bool) -> Result<bool> {
     let Some(shell) = &outcome.shell else {
-        return false;
+        return Ok(false);
     };
+    let link = line.profile();
     let dir = &line.project.dir;
     let facts = (&shell.environment, &shell.redirects, dir, is_private);
     let version = Digest::of([format!("{facts:?}")]);
-    let provided = profile::provide(&line.profile(), &shell.environment, version, || {
+    let needs_script = profile::needs_script(&link, version);
+    if needs_script {
         let environment = Environment::read(&shell.environment)?;
         let mut script = Script::default();
         DevShell::new(&environment, dir, &shell.redirects)
             .in_dialect(shell.dialect.clone())
             .render_standalone(&mut script);
-        Ok(profile::Script {
-            text: script.as_bytes().into(),
-            private_to: is_private.then_some(&line.slot),
-        })
-    });
-    provided.best_effort("provide the profile") == Some(true)
+        let private_to = is_private.then_some(&line.slot);
+        profile::write_script(&link, version, script.as_bytes(), private_to)?;
+    }
+    profile::point(&link, shell.environment.as_path()).best_effort("link to the shell");
+    Ok(needs_script)
 }
 
 /// Whether the caller has given evaluation a value that is not in the project's files.
-fn may_hold_secret(line: &UseLine, outcome: &Outcome) -> bool {
+pub fn may_hold_secret(line: &UseLine, outcome: &Outcome) -> bool {
     let is_given = |input: &Input| match input {
         Input::Variable { name } => {
             let is_plain = PLAIN_VARIABLES.iter().any(|start| name.starts_with(start));
