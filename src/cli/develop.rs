@@ -45,35 +45,32 @@ struct Loaded {
     bash: Option<PathBuf>,
 }
 
-/// `None` if the words ask for help.
-pub fn run(args: &[OsString]) -> Option<Result<ExitCode>> {
-    let line = parse(args)?;
-    Some(line.and_then(|(line, here)| enter(&line, &here)))
-}
-
-/// `None` if the words ask for help.
-pub fn print(args: &[OsString]) -> Option<Result<ExitCode>> {
-    let result = parse(args)?.and_then(|(line, here)| {
+pub fn print(args: &[OsString]) -> Result<ExitCode> {
+    let result = parse("print-dev-env", args).and_then(|line| {
         ensure!(
             line.command.is_none(),
             "print-dev-env runs no command: `nixkeep develop` does"
         );
-        util::print(load(&line, &here, Hook::RunOrFail)?.script.as_bytes())
+        util::print(load(&line, Hook::RunOrFail)?.script.as_bytes())
     });
     // `eval "$(…)"` would succeed with no output.
     if result.is_err() && !io::stdout().is_terminal() {
         util::print("false\n").best_effort("pass the failure on to eval");
     }
-    Some(result.map(|()| ExitCode::SUCCESS))
+    result.map(|()| ExitCode::SUCCESS)
 }
 
-fn parse(args: &[OsString]) -> Option<Result<(CommandLine, PathBuf)>> {
-    let parsed = project::here().and_then(|here| Ok((CommandLine::parse(args, &here)?, here)));
-    let wants_help = parsed.as_ref().is_ok_and(|(line, _)| line.wants_help);
-    (!wants_help).then_some(parsed)
+/// Exits after `--help`.
+fn parse(verb: &str, args: &[OsString]) -> Result<CommandLine> {
+    let line = CommandLine::parse(args, &project::here()?)?;
+    if line.wants_help {
+        super::parse(&["nixkeep", verb, "--help"].map(OsString::from));
+    }
+    Ok(line)
 }
 
-fn load(line: &CommandLine, here: &Path, hook: Hook) -> Result<Loaded> {
+fn load(line: &CommandLine, hook: Hook) -> Result<Loaded> {
+    let here = &line.here;
     log::speak_without_direnv();
     loader::undo_projects();
     let shell = Direct::new(&line.words, here)?.fresh_shell(line.is_forced)?;
@@ -98,13 +95,14 @@ fn load(line: &CommandLine, here: &Path, hook: Hook) -> Result<Loaded> {
 
 /// Replaces this process with a bash, which sets up the shell and replaces itself with the command.
 /// So nothing stands between the caller and the command.
-fn enter(line: &CommandLine, here: &Path) -> Result<ExitCode> {
+pub fn run(args: &[OsString]) -> Result<ExitCode> {
+    let line = parse("develop", args)?;
     let users_shell = util::variable("SHELL").unwrap_or("bash".into());
     let command = line.command.clone().unwrap_or(vec![users_shell.into()]);
     ensure!(!command.is_empty(), "-c needs a command");
     let ignored = signals::Ignored::now();
     let callers_variables = LOADER_VARIABLES.map(|name| (name, std::env::var_os(name)));
-    let Loaded { script, bash } = load(line, here, Hook::RunBeforeExec)?;
+    let Loaded { script, bash } = load(&line, Hook::RunBeforeExec)?;
 
     let mut file = nameless_file().context("cannot make a temporary file")?;
     file.write_all(script.as_bytes())?;

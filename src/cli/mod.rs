@@ -46,12 +46,8 @@ pub fn main() -> ExitCode {
         [_, hook, rest @ ..] if hook == "hook" => return hook::run(rest),
         // Where no script can run, and from the first release, a link of this name is on PATH.
         [name, ..] if Path::new(name).ends_with(cache::RELOAD_COMMAND) => reload::run_for_loaded(),
-        [_, verb, rest @ ..] if verb == "develop" => {
-            develop::run(rest).unwrap_or_else(|| help(verb))
-        }
-        [_, verb, rest @ ..] if verb == "print-dev-env" => {
-            develop::print(rest).unwrap_or_else(|| help(verb))
-        }
+        [_, verb, rest @ ..] if verb == "develop" => develop::run(rest),
+        [_, verb, rest @ ..] if verb == "print-dev-env" => develop::print(rest),
         _ => {
             let command = parse(&args);
             if matches!(command, Command::Status { .. }) {
@@ -72,10 +68,6 @@ pub fn main() -> ExitCode {
         module::pass_failure_to_eval(&args);
         on_error
     })
-}
-
-fn help(verb: &OsString) -> Result<ExitCode> {
-    run(parse(&["nixkeep".into(), verb.clone(), "--help".into()]))
 }
 
 /// Exits after `--help` or a mistake.

@@ -1,7 +1,7 @@
 //! The arguments of `nixkeep develop` and its like, which are those of `nix develop`, and which name a request.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
@@ -28,7 +28,10 @@ const FORCING_FLAGS: [&str; 6] = [
     "--output-lock-file",
 ];
 
+#[derive(Default)]
 pub struct CommandLine {
+    /// The caller's folder.
+    pub here: PathBuf,
     /// What would follow `use`.
     pub words: Vec<OsString>,
     /// What follows `-c`.
@@ -77,13 +80,10 @@ fn first_word(group: &[OsString]) -> &str {
 }
 
 impl CommandLine {
-    /// `here` is the caller's folder.
     pub fn parse(mut args: &[OsString], here: &Path) -> Result<Self> {
         let mut line = Self {
-            words: vec![],
-            command: None,
-            is_forced: false,
-            wants_help: false,
+            here: here.into(),
+            ..Self::default()
         };
         let mut groups = Groups::new();
         while !args.is_empty() {
