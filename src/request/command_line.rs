@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use super::flags;
+use super::use_nix;
 
 /// With one of these, the other words are those of `use nix`.
 const NIX_SHELL_FLAGS: [&str; 8] = [
@@ -43,9 +43,8 @@ pub struct CommandLine {
 
 fn value_count(flag: &str) -> usize {
     match flag {
-        "-f" | "--file" | "-A" | "--attr" | "-E" | "--expr" => 1,
-        "-o" => 2,
-        _ => flags::value_count(flag),
+        "-f" | "--file" => 1,
+        _ => use_nix::value_count(flag),
     }
 }
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::flags::{self, Flag};
 use super::parsed::{Request, Target};
 
-fn value_count(flag: &str) -> usize {
+pub fn value_count(flag: &str) -> usize {
     match flag {
         "-o" => 2,
         "-A" | "--attr" | "-E" | "--expr" | "--run" | "--command" | "--exclude" => 1,
