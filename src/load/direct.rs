@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::options::Options;
+use super::options::{Caller, Options};
 use super::outcome::{Outcome, Shell, State};
 use super::summary::{self, Summary};
 use super::use_line::{Front, UseLine, plain_setup};
@@ -75,10 +75,11 @@ impl Direct {
     fn load(&mut self, forced_since: Option<Time>) -> Result<Outcome> {
         let line = &mut self.0;
         relocate::from_old_slot(line, true);
-        let mut outcome = find_shell(line, &Options::for_command(forced_since))?;
+        let mut find = || find_shell(line, &Options::blocking(Caller::Command, forced_since));
+        let mut outcome = find()?;
         for _ in 1..MAX_ROUNDS {
             if outcome.verdict.is_overtaken() {
-                outcome = find_shell(line, &Options::for_command(forced_since))?;
+                outcome = find()?;
             }
         }
         line.slot.mark_direct_use();

@@ -21,17 +21,9 @@ pub struct Locks {
     pub slot: io::Result<Lock>,
     /// In background mode, no worker starts or ends while this is held.
     pub jobs: Option<Lock>,
-    pub family: Family,
-}
-
-pub enum Family {
-    /// The request has none, or it is of no concern.
-    None,
-    Locked {
-        _lock: FamilyLock,
-    },
-    /// Another checkout has the lock.
-    Busy,
+    _family: Option<FamilyLock>,
+    /// Whether another checkout has the family's lock.
+    pub is_twin_coming: bool,
 }
 
 impl Locks {
@@ -40,7 +32,8 @@ impl Locks {
         let mut locks = Self {
             slot: Err(io::ErrorKind::WouldBlock.into()),
             jobs: None,
-            family: Family::None,
+            _family: None,
+            is_twin_coming: false,
         };
         // Also in manual mode: with the slot there, its stamp can tell this shell of a reload.
         if let Err(error) = slot.create() {
@@ -59,12 +52,10 @@ impl Locks {
         if options.mode == Mode::Blocking
             && locks.slot.is_ok()
             && let Some(key) = twin_key
+            && let Some(taken) = FamilyLock::try_take(key).best_effort("lock the family")
         {
-            locks.family = match FamilyLock::try_take(key).best_effort("lock the family") {
-                Some(Some(_lock)) => Family::Locked { _lock },
-                Some(None) => Family::Busy,
-                None => Family::None,
-            };
+            locks.is_twin_coming = taken.is_none();
+            locks._family = taken;
         }
         Ok(locks)
     }

@@ -8,7 +8,7 @@ use super::background::{check, delegate};
 use super::behind_prompt::HandOver;
 use super::decide::{self, Access, Action, LastFailure, Situation};
 use super::freshness::{self, Lookup, Stale};
-use super::locks::{Family, Locks, Waiter};
+use super::locks::{Locks, Waiter};
 use super::options::{Mode, Options};
 use super::outcome::{Outcome, Verdict};
 use super::renew;
@@ -31,7 +31,7 @@ pub fn handle(line: &UseLine, options: &Options, mut stale: Stale) -> Result<Out
     let mut waiter = Waiter::default();
     loop {
         let locks = Locks::take(slot, options, twin_key)?;
-        let is_twin_coming = matches!(locks.family, Family::Busy);
+        let is_twin_coming = locks.is_twin_coming;
         // Read before the lookup, so that a generation committed in between still wakes this shell.
         let stamp = slot.stamp();
         if let Some(mut outcome) = act(line, options, locks)? {
@@ -79,7 +79,7 @@ fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Out
             && !matches!(job, JobState::Died)
             && check::is_enough(line, &stale),
         can_adopt: twin.is_some(),
-        is_twin_coming: matches!(locks.family, Family::Busy),
+        is_twin_coming: locks.is_twin_coming,
         can_download: direnv::shim().wants_shared,
     };
 

@@ -69,20 +69,13 @@ impl Options {
         }
     }
 
-    pub fn for_command(forced_since: Option<Time>) -> Self {
-        Self {
-            forced_since,
-            caller: Caller::Command,
-            ..Self::for_worker()
-        }
-    }
-
-    pub fn for_worker() -> Self {
+    /// For a worker or a command, which waits for the whole of a miss.
+    pub fn blocking(caller: Caller, forced_since: Option<Time>) -> Self {
         Self {
             mode: Mode::Blocking,
-            forced_since: None,
+            forced_since,
             began: util::now(),
-            caller: Caller::Worker,
+            caller,
             answer_early: None,
         }
     }

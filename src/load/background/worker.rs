@@ -11,7 +11,7 @@ use super::check;
 use crate::cache::{JobState, Slot};
 use crate::direnv::watches::Watches;
 use crate::load::freshness::{self, Lookup};
-use crate::load::options::{Interrupted, Options};
+use crate::load::options::{Caller, Interrupted, Options};
 use crate::load::use_line::UseLine;
 use crate::load::{detach, miss};
 use crate::util::BestEffort;
@@ -27,7 +27,7 @@ pub fn work(words: &[OsString]) -> Result<()> {
     detach::close_inherited_files(words);
     let line = UseLine::new(words, Watches::current().as_ref())?;
     let slot = &line.slot;
-    let options = Options::for_worker();
+    let options = Options::blocking(Caller::Worker, None);
     // It holds the other end of the watchdog's standard input.
     let _watchdog =
         detach::spawn("watchdog", [&slot.dir], Stdio::piped()).best_effort("start the watchdog");
