@@ -128,7 +128,7 @@ fn nameless_file() -> io::Result<File> {
     if let Ok(file) = rustix::fs::memfd_create("nixkeep", rustix::fs::MemfdFlags::empty()) {
         return Ok(file.into());
     }
-    tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"))
+    Ok(util::files::temporary()?.into_file())
 }
 
 /// The script is on the descriptor `number`, and the command is in the arguments.

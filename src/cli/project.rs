@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
-use tempfile::NamedTempFile;
 
 use crate::load::{Direct, Summary};
 use crate::request::{CommandLine, FlakeRef};
-use crate::util::{self, paths};
+use crate::util::{self, files, paths};
 use crate::{direnv, user};
 
 // Which shells a command is about.
@@ -135,8 +134,7 @@ fn force(dir: &Path, how: &str) -> Result<Vec<Summary>> {
 
 /// `command` is a direnv that loads the project in `dir`.
 fn collect_reports(mut command: Command, dir: &Path) -> Result<Vec<Summary>> {
-    let file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"));
-    let file = file.context("cannot make a temporary file")?;
+    let file = files::temporary().context("cannot make a temporary file")?;
     command
         .env("_NIXKEEP_REPORT", file.path())
         .stdin(Stdio::inherit());

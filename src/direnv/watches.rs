@@ -110,8 +110,8 @@ impl Watches {
 
     /// The value of DIRENV_WATCHES.
     pub fn encoded(&mut self) -> &str {
-        let encoded = self.encoded.take().unwrap_or_else(|| self.encode());
-        self.encoded.insert(encoded)
+        self.encoded
+            .get_or_insert_with(|| packing::pack(&self.list))
     }
 
     /// Like `encoded`, but does the work each time.

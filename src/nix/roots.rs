@@ -5,11 +5,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use sha1::{Digest, Sha1};
-use tempfile::NamedTempFile;
 
 use super::command::Nix;
 use super::settings;
 use super::store::StorePath;
+use crate::util::files;
 
 /// Adds a file that refers to the paths `kept`. It has the text of `like`, or else their names.
 const ADD_FILE: &str = r#"
@@ -77,7 +77,7 @@ impl Nix {
     ) -> Result<StorePath> {
         // As JSON, so that it stays text, and in a file, since it may be long.
         let arguments = serde_json::json!({ "name": name, "like": like, "kept": kept });
-        let file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"))?;
+        let file = files::temporary()?;
         std::fs::write(&file, arguments.to_string())?;
         let mut command = self.command("eval");
         command.env("NIXKEEP_FILE", file.path());

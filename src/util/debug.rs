@@ -34,12 +34,7 @@ pub trait BestEffort<T> {
 
 impl<T, E: Display> BestEffort<T> for Result<T, E> {
     fn best_effort(self, action: &str) -> Option<T> {
-        match self {
-            Ok(value) => Some(value),
-            Err(error) => {
-                print(format_args!("cannot {action}: {error:#}"));
-                None
-            }
-        }
+        let report = |error: &E| print(format_args!("cannot {action}: {error:#}"));
+        self.inspect_err(report).ok()
     }
 }

@@ -6,7 +6,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps};
+use rustix::fs::{AtFlags, CWD, Nsecs, OFlags, Secs, Timespec, Timestamps};
 use tempfile::NamedTempFile;
 
 use super::time::{SECOND, Time, system_time, time_of};
@@ -122,6 +122,11 @@ pub fn replace_durably(path: &Path, bytes: &[u8], mode: u32) -> anyhow::Result<(
     write().with_context(|| format!("cannot write {}", path.display()))
 }
 
+/// A new file for the time being. TMPDIR may name a folder that is gone.
+pub fn temporary() -> io::Result<NamedTempFile> {
+    NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/tmp"))
+}
+
 /// A new file in `dir` that holds `bytes`. It is deleted unless it is given its real name.
 fn write_temporary(dir: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempFile> {
     let mut file = tempfile::Builder::new()
@@ -134,27 +139,19 @@ fn write_temporary(dir: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempF
 
 /// Sets the mtime of a file, or of a symlink itself.
 pub fn set_mtime(path: &Path, time: Time) -> io::Result<()> {
-    let time = Timespec {
-        tv_sec: time / SECOND,
-        tv_nsec: (time % SECOND) as _,
-    };
-    let times = Timestamps {
-        last_access: time,
-        last_modification: time,
-    };
-    rustix::fs::utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW)?;
-    Ok(())
+    set_times(path, time / SECOND, (time % SECOND) as _)
 }
 
 /// Sets a file's times to the present. Unlike `set_mtime`, anyone who may write to the file can.
 pub fn touch(path: &Path) -> io::Result<()> {
-    let now = Timespec {
-        tv_sec: 0,
-        tv_nsec: rustix::fs::UTIME_NOW,
-    };
+    set_times(path, 0, rustix::fs::UTIME_NOW)
+}
+
+fn set_times(path: &Path, tv_sec: Secs, tv_nsec: Nsecs) -> io::Result<()> {
+    let time = Timespec { tv_sec, tv_nsec };
     let times = Timestamps {
-        last_access: now,
-        last_modification: now,
+        last_access: time,
+        last_modification: time,
     };
     rustix::fs::utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW)?;
     Ok(())
@@ -197,11 +194,7 @@ pub fn fingerprint(meta: &Metadata) -> u64 {
         mtime(meta) as u64,
         ctime(meta) as u64,
     ];
-    let mut bytes = [0; 40];
-    for (chunk, field) in bytes.chunks_exact_mut(8).zip(fields) {
-        chunk.copy_from_slice(&field.to_le_bytes());
-    }
-    let hash = blake3::hash(&bytes);
+    let hash = blake3::hash(fields.map(u64::to_le_bytes).as_flattened());
     let start = hash.as_bytes().first_chunk().copied().unwrap_or_default();
     u64::from_le_bytes(start) | 1
 }

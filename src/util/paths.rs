@@ -115,7 +115,14 @@ pub mod json {
     use std::os::unix::ffi::OsStrExt;
     use std::path::{Path, PathBuf};
 
-    use serde::{Deserializer, Serializer, de};
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "a path")]
+    enum Stored {
+        Text(PathBuf),
+        Bytes(Vec<u8>),
+    }
 
     pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
         match path.to_str() {
@@ -125,26 +132,9 @@ pub mod json {
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
-        deserializer.deserialize_any(Visitor)
-    }
-
-    struct Visitor;
-
-    impl<'de> de::Visitor<'de> for Visitor {
-        type Value = PathBuf;
-
-        fn expecting(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-            out.write_str("a path")
-        }
-
-        fn visit_str<E>(self, text: &str) -> Result<PathBuf, E> {
-            Ok(text.into())
-        }
-
-        fn visit_seq<A: de::SeqAccess<'de>>(self, bytes: A) -> Result<PathBuf, A::Error> {
-            let bytes: Vec<u8> =
-                de::Deserialize::deserialize(de::value::SeqAccessDeserializer::new(bytes))?;
-            Ok(OsStr::from_bytes(&bytes).into())
-        }
+        Ok(match Stored::deserialize(deserializer)? {
+            Stored::Text(path) => path,
+            Stored::Bytes(bytes) => OsStr::from_bytes(&bytes).into(),
+        })
     }
 }
