@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use super::generation_dir::{GenerationDir, ROOT};
 use super::lock::Lock;
 use super::manifest::Manifest;
-use super::sealed::Opened;
+use super::sealed::{FORMAT, Opened};
 use super::slot::Slot;
 use crate::direnv::log;
 use crate::inputs::EntryFiles;
@@ -190,6 +190,7 @@ impl Generation {
     }
 
     fn save(&mut self, last_used: Time) -> io::Result<()> {
+        self.manifest.format = FORMAT;
         let file = self.dir.manifest_file();
         self.dir
             .slot

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::lock::Lock;
 use super::manifest::Manifest;
-use super::sealed::{self, Opened};
+use super::sealed::{self, FORMAT, Opened};
 use super::slot::Slot;
 use crate::nix::StorePath;
 use crate::util::files::{self, TEMP_PREFIX};
@@ -102,7 +102,10 @@ impl GenerationDir {
     }
 
     pub(super) fn read_manifest(&self) -> Opened<Manifest> {
-        sealed::read(self.slot.cache(), &self.manifest_file())
+        match sealed::read::<Manifest>(self.slot.cache(), &self.manifest_file()) {
+            Opened::Here(it) | Opened::Copied(it) if it.format > FORMAT => Opened::Newer,
+            opened => opened,
+        }
     }
 
     /// The last use by any user. `last_used` may lack those who did not write the generation.

@@ -10,28 +10,6 @@ use crate::nix::{Dialect, StorePath};
 use crate::observe::Lessons;
 use crate::util::{Digest, Time, paths};
 
-/// The manifest's format. Earlier ones lack some of the fields that have a default, and are read as they are.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(into = "u64", try_from = "u64")]
-pub struct Format;
-
-impl From<Format> for u64 {
-    fn from(_: Format) -> Self {
-        FORMAT
-    }
-}
-
-impl TryFrom<u64> for Format {
-    type Error = &'static str;
-
-    fn try_from(number: u64) -> Result<Self, Self::Error> {
-        if number > FORMAT {
-            return Err("a newer format");
-        }
-        Ok(Self)
-    }
-}
-
 /// How many misses in a row one copied folder has caused.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Streak {
@@ -43,8 +21,9 @@ pub struct Streak {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Manifest {
+    /// Earlier formats lack some of the fields that have a default, and are read as they are.
     #[serde(default)]
-    pub format: Format,
+    pub(super) format: u64,
     pub request: Digest,
     /// When its evaluation began.
     pub built: Time,
@@ -103,7 +82,7 @@ impl Manifest {
     /// A manifest for a shell that is fresh now, and that keeps nothing else alive.
     pub fn new(request: Digest, environment: StorePath, inputs: Inputs) -> Self {
         Self {
-            format: Format,
+            format: FORMAT,
             request,
             built: crate::util::now(),
             environment,
