@@ -5,7 +5,6 @@ use std::fs;
 use serde::{Deserialize, Serialize};
 
 use super::circumstances;
-use super::sealed::Opened;
 use super::slot::{Slot, names};
 use crate::inputs::{EntryFiles, Inputs};
 use crate::util::{BestEffort, Digest, Time, files};
@@ -29,10 +28,7 @@ pub struct Failure {
 
 impl Slot {
     pub fn failure(&self) -> Option<Failure> {
-        match self.read(&self.dir.join(names::FAILURE)) {
-            Opened::Here(failure) => Some(failure),
-            _ => None,
-        }
+        self.read(names::FAILURE)
     }
 
     /// Losing it costs only a retry. Its problems must have been recorded.

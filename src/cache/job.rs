@@ -10,7 +10,7 @@ use std::os::fd::AsFd;
 use serde::{Deserialize, Serialize};
 
 use super::lock::{self, Lock};
-use super::sealed::{self, Opened};
+use super::sealed;
 use super::slot::{Slot, names};
 use crate::inputs::{EntryFiles, Inputs};
 use crate::nix::StorePath;
@@ -42,9 +42,9 @@ impl Slot {
 
     pub fn job(&self) -> JobState {
         let file = self.dir.join(names::JOB);
-        match self.read(&file) {
-            Opened::Here(job) if Lock::is_held(&file) => JobState::Running(job),
-            Opened::Here(_) if file.exists() => JobState::Died,
+        match self.read(names::JOB) {
+            Some(job) if Lock::is_held(&file) => JobState::Running(job),
+            Some(_) if file.exists() => JobState::Died,
             _ => JobState::None,
         }
     }

@@ -170,11 +170,14 @@ impl Slot {
         Some(next)
     }
 
-    pub(super) fn read<T: DeserializeOwned>(&self, file: &Path) -> Opened<T> {
-        if !self.exists() {
-            return Opened::Unusable;
+    /// The sealed file `name`, unless it is a copy from elsewhere.
+    pub(super) fn read<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        if self.exists()
+            && let Opened::Here(value) = sealed::read(self.cache(), &self.dir.join(name))
+        {
+            return Some(value);
         }
-        sealed::read(self.cache(), file)
+        None
     }
 
     pub(super) fn write(
