@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::Result;
 
+use super::modules::Modules;
 use super::name::Name;
 use crate::direnv::watches::Watches;
 use crate::shell::Script;
@@ -22,16 +23,20 @@ fn direnvs_bash() -> Result<OsString> {
     Ok(OsStr::from_bytes(path.unwrap_or(b"bash")).to_owned())
 }
 
-/// A bash that loads the modules `names`, and then becomes the command `words`.
-pub fn starting_command(names: &[Name], words: &[OsString]) -> Result<Command> {
+/// Loads the modules `names`, and becomes the command `words`, or else the user's shell.
+pub fn exec(names: &[Name], mut words: Vec<OsString>) -> Result<()> {
+    if words.is_empty() {
+        let shell = std::env::var_os("SHELL").filter(|shell| !shell.is_empty());
+        words.push(shell.unwrap_or_else(|| "bash".into()));
+    }
     let mut bash = loading(names, include_str!("run.sh"))?;
-    bash.args(words);
-    Ok(bash)
+    Err(process::exec(bash.args(words)))
 }
 
 /// A bash that loads the modules `names`. `steps` is the code that `subshell.sh` calls before and
 /// after; it gets the arguments that the caller adds.
 pub fn loading(names: &[Name], steps: &str) -> Result<Command> {
+    Modules::open()?.must_all_exist(names)?;
     let names: Vec<String> = names.iter().map(Name::to_string).collect();
     // For a module's `use flake`, since the current folder is not ours to write to.
     let key = blake3::hash(names.join(" ").as_bytes()).to_hex();

@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal};
 use anyhow::{Result, ensure};
 
 use crate::personal::Name;
-use crate::personal::current_shell::{self, Shell};
+use crate::personal::current_shell::Shell;
 use crate::util::{self, BestEffort};
 
 #[derive(clap::Args)]
@@ -19,15 +19,8 @@ pub struct Args {
     shell: Option<Shell>,
 }
 
-pub fn load(args: &Args) -> Result<()> {
-    print_code("load", args, current_shell::load)
-}
-
-pub fn unload(args: &Args) -> Result<()> {
-    print_code("unload", args, current_shell::unload)
-}
-
-fn print_code(verb: &str, args: &Args, code: fn(&[Name], Shell) -> Result<String>) -> Result<()> {
+/// Prints the `code` of the command `verb`.
+pub fn run(verb: &str, args: &Args, code: fn(&[Name], Shell) -> Result<String>) -> Result<()> {
     // On a screen, the code would do nothing but show the modules' secrets.
     let names: Vec<&str> = args.names.iter().map(Name::as_str).collect();
     ensure!(

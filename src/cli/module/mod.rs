@@ -1,13 +1,10 @@
 //! `nixkeep module`
 
-mod list;
 mod load;
-mod remove;
-mod run;
-mod show;
+mod manage;
 mod transfer;
-mod write;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -15,28 +12,57 @@ use clap::Subcommand;
 
 pub use load::pass_failure_to_eval;
 
+use crate::personal::{Modules, Name, current_shell, subshell};
+use crate::util;
+
 #[derive(Subcommand)]
 pub enum Command {
     /// List the modules
     #[command(
         after_help = "Examples:\n  nixkeep module list\n  nixkeep module list --remote --json"
     )]
-    List(list::Args),
+    List {
+        /// List those in the bucket NIXKEEP_BUCKET
+        #[arg(long)]
+        remote: bool,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Print a module, decrypted if need be
     #[command(after_help = "Example:\n  nixkeep module show work")]
-    Show(show::Args),
+    Show {
+        /// The module to print
+        name: Name,
+    },
     /// Create or replace a module from standard input
     ///
     /// An encrypted module stays encrypted, unless you give --no-encrypt.
     #[command(after_help = "Examples:
   echo 'export AWS_PROFILE=work' | nixkeep module write work
   nixkeep module show work | nixkeep module write --encrypt work")]
-    Write(write::Args),
+    Write {
+        /// The module to create or replace
+        name: Name,
+        /// Encrypt it with gpg, to your own key unless gpg.conf names a recipient
+        #[arg(long)]
+        encrypt: bool,
+        /// Store it as plain text, even if it is encrypted now
+        #[arg(long, conflicts_with = "encrypt")]
+        no_encrypt: bool,
+    },
     /// Delete modules
     #[command(
         after_help = "Examples:\n  nixkeep module remove work\n  nixkeep module remove --remote work"
     )]
-    Remove(remove::Args),
+    Remove {
+        /// The modules to delete
+        #[arg(required = true, value_name = "NAME")]
+        names: Vec<Name>,
+        /// Delete them from the bucket NIXKEEP_BUCKET, and not from this machine
+        #[arg(long)]
+        remote: bool,
+    },
     /// Load modules into the current bash, zsh or fish
     ///
     /// Prints code for the shell to eval, which sets the modules' variables and aliases.
@@ -54,7 +80,14 @@ pub enum Command {
     #[command(
         after_help = "Examples:\n  nixkeep module run work\n  nixkeep module run work db -- psql -l"
     )]
-    Run(run::Args),
+    Run {
+        /// The modules to load
+        #[arg(required = true, value_name = "NAME")]
+        names: Vec<Name>,
+        /// The command and its arguments; without one, $SHELL
+        #[arg(last = true)]
+        command: Vec<OsString>,
+    },
     /// Upload encrypted modules to the bucket NIXKEEP_BUCKET
     #[command(after_help = "Example:\n  NIXKEEP_BUCKET=team-modules nixkeep module push work")]
     Push(transfer::Args),
@@ -65,13 +98,17 @@ pub enum Command {
 
 pub fn run(command: Command) -> Result<ExitCode> {
     match command {
-        Command::List(args) => list::run(&args)?,
-        Command::Show(args) => show::run(&args)?,
-        Command::Write(args) => write::run(&args)?,
-        Command::Remove(args) => remove::run(&args)?,
-        Command::Load(args) => load::load(&args)?,
-        Command::Unload(args) => load::unload(&args)?,
-        Command::Run(args) => run::run(args)?,
+        Command::List { remote, json } => manage::list(remote, json)?,
+        Command::Show { name } => util::print(Modules::open()?.text(&name)?)?,
+        Command::Write {
+            name,
+            encrypt,
+            no_encrypt,
+        } => manage::write(&name, encrypt, no_encrypt)?,
+        Command::Remove { names, remote } => manage::remove(&names, remote)?,
+        Command::Load(args) => load::run("load", &args, current_shell::load)?,
+        Command::Unload(args) => load::run("unload", &args, current_shell::unload)?,
+        Command::Run { names, command } => subshell::exec(&names, command)?,
         Command::Push(args) => return transfer::push(&args),
         Command::Pull(args) => return transfer::pull(&args),
     }

@@ -40,7 +40,6 @@ pub fn load(names: &[Name], shell: Shell) -> Result<String> {
     let mut missing = names.to_vec();
     missing.retain(|name| !old.has(name));
     if !missing.is_empty() {
-        Modules::open()?.must_all_exist(&missing)?;
         let recording = Recording::make(&missing, &old.names(), environment.project())?;
         apply(recording, shell, &mut state, &mut environment);
     }
