@@ -12,6 +12,7 @@ use clap::Subcommand;
 
 pub use load::pass_failure_to_eval;
 
+use crate::personal::sync::Transfer;
 use crate::personal::{Modules, Name, current_shell, subshell};
 use crate::util;
 
@@ -109,8 +110,8 @@ pub fn run(command: Command) -> Result<ExitCode> {
         Command::Load(args) => load::run("load", &args, current_shell::load)?,
         Command::Unload(args) => load::run("unload", &args, current_shell::unload)?,
         Command::Run { names, command } => subshell::exec(&names, command)?,
-        Command::Push(args) => return transfer::push(&args),
-        Command::Pull(args) => return transfer::pull(&args),
+        Command::Push(args) => return transfer::run(&args, Transfer::push),
+        Command::Pull(args) => return transfer::run(&args, Transfer::pull),
     }
     Ok(ExitCode::SUCCESS)
 }

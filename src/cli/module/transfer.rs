@@ -1,6 +1,5 @@
 //! `nixkeep module push` and `nixkeep module pull`
 
-use std::collections::BTreeMap;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -8,8 +7,8 @@ use serde::Serialize;
 
 use crate::cli::table;
 use crate::direnv::log;
-use crate::personal::sync::{self, OnConflict, Outcome};
-use crate::personal::{Modules, Name};
+use crate::personal::Name;
+use crate::personal::sync::{Outcome, Outcomes, Transfer};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,16 +23,6 @@ pub struct Args {
     json: bool,
 }
 
-impl Args {
-    fn on_conflict(&self) -> OnConflict {
-        if self.force {
-            OnConflict::Overwrite
-        } else {
-            OnConflict::Refuse
-        }
-    }
-}
-
 #[derive(Serialize)]
 struct Row<'a> {
     name: &'a Name,
@@ -41,28 +30,44 @@ struct Row<'a> {
     reason: Option<&'a str>,
 }
 
-pub fn push(args: &Args) -> Result<ExitCode> {
-    let outcomes = sync::push(&Modules::open()?, &args.names, args.on_conflict())?;
-    report(outcomes, args)
+impl<'a> Row<'a> {
+    fn of((name, outcome): (&'a Name, &'a Outcome)) -> Self {
+        let (result, reason) = match outcome {
+            Outcome::Added => ("added", None),
+            Outcome::Updated => ("updated", None),
+            Outcome::Unchanged => ("unchanged", None),
+            Outcome::Skipped(reason) => ("skipped", Some(reason.as_str())),
+            Outcome::Refused(reason) => ("refused", Some(reason.as_str())),
+        };
+        Self {
+            name,
+            result,
+            reason,
+        }
+    }
+
+    /// The reason for a refusal is left out here, as it goes to standard error.
+    fn remark(&self) -> String {
+        match (self.result, self.reason) {
+            ("skipped", Some(reason)) => format!("skipped: {reason}"),
+            (result, _) => result.to_owned(),
+        }
+    }
 }
 
-pub fn pull(args: &Args) -> Result<ExitCode> {
-    let outcomes = sync::pull(&Modules::open()?, &args.names, args.on_conflict())?;
-    report(outcomes, args)
-}
-
-fn report(mut outcomes: BTreeMap<Name, Outcome>, args: &Args) -> Result<ExitCode> {
+pub fn run(args: &Args, direction: fn(Transfer, &[Name]) -> Result<Outcomes>) -> Result<ExitCode> {
+    let mut outcomes = direction(Transfer::open(args.force)?, &args.names)?;
     if !args.json {
         outcomes.retain(|_, outcome| *outcome != Outcome::Unchanged);
     }
     if outcomes.is_empty() {
         log::raw("nixkeep: already up to date");
     }
+    let rows: Vec<Row> = outcomes.iter().map(Row::of).collect();
     if args.json {
-        let rows: Vec<Row> = outcomes.iter().map(json_row).collect();
         table::print_json(&rows)?;
     } else {
-        table::print(outcomes.iter().map(text_row))?;
+        table::print(rows.iter().map(|row| (row.name.as_str(), row.remark())))?;
     }
 
     let mut code = ExitCode::SUCCESS;
@@ -73,35 +78,4 @@ fn report(mut outcomes: BTreeMap<Name, Outcome>, args: &Args) -> Result<ExitCode
         }
     }
     Ok(code)
-}
-
-fn word(outcome: &Outcome) -> &'static str {
-    match outcome {
-        Outcome::Added => "added",
-        Outcome::Updated => "updated",
-        Outcome::Unchanged => "unchanged",
-        Outcome::Skipped(_) => "skipped",
-        Outcome::Refused(_) => "refused",
-    }
-}
-
-fn json_row<'a>((name, outcome): (&'a Name, &'a Outcome)) -> Row<'a> {
-    let reason = match outcome {
-        Outcome::Skipped(reason) | Outcome::Refused(reason) => Some(reason.as_str()),
-        _ => None,
-    };
-    Row {
-        name,
-        result: word(outcome),
-        reason,
-    }
-}
-
-/// The reason for a refusal is left out here, as it goes to standard error.
-fn text_row<'a>((name, outcome): (&'a Name, &Outcome)) -> (&'a str, String) {
-    let remark = match outcome {
-        Outcome::Skipped(reason) => format!("{}: {reason}", word(outcome)),
-        _ => word(outcome).to_owned(),
-    };
-    (name.as_str(), remark)
 }
