@@ -9,7 +9,8 @@ use serde::Serialize;
 
 use super::table;
 use crate::direnv;
-use crate::personal::definitions::{self, Definitions, LazyVar};
+use crate::direnv::packing::Packed;
+use crate::personal::definitions::{Definitions, LazyVar};
 use crate::personal::launch;
 use crate::util::{self, process};
 
@@ -83,7 +84,7 @@ fn get(definitions: &Definitions, name: &str) -> Result<()> {
 
 /// In a script, no prompt has loaded the project. Then this process starts again inside it.
 fn enter_project() -> Result<()> {
-    let signs = ["DIRENV_DIR", "DIRENV_IN_ENVRC", definitions::VARIABLE];
+    let signs = ["DIRENV_DIR", "DIRENV_IN_ENVRC", Definitions::VARIABLE];
     let is_loaded = signs.iter().any(|name| env::var_os(name).is_some());
     let has_envrc = env::current_dir().is_ok_and(|dir| direnv::find_envrc(&dir).is_some());
     if is_loaded || !has_envrc {
@@ -95,6 +96,6 @@ fn enter_project() -> Result<()> {
         .arg(process::nixkeep_binary()?)
         .args(env::args_os().skip(1))
         // Set but empty, it says that this has been tried.
-        .env(definitions::VARIABLE, "");
+        .env(Definitions::VARIABLE, "");
     Err(process::exec(&mut command))
 }

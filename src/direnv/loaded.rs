@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::packing;
+use super::packing::{self, Packed};
 
 pub const DIFF_VARIABLE: &str = "DIRENV_DIFF";
 
@@ -21,6 +22,11 @@ impl LoadedProject {
     /// `None` if no project is loaded, or if direnv itself could not read its note.
     pub fn current() -> Option<Self> {
         packing::unpack(&std::env::var(DIFF_VARIABLE).ok()?)
+    }
+
+    /// What the project put in one of nixkeep's variables, whatever the shell has there now.
+    pub fn unpack<T: Packed>(&self) -> Result<T> {
+        T::unpack(self.inside.get(T::VARIABLE).map_or("", String::as_str))
     }
 
     pub fn has_changed(&self, variable: &str) -> bool {

@@ -8,6 +8,7 @@ use super::bytes::Text;
 use super::call::Call;
 use super::definitions::{Definitions, LazyVar};
 use super::{trigger, wrappers};
+use crate::direnv::packing::Packed;
 use crate::shell::{self, Script};
 
 /// While `module load` runs a module, this holds that module's own definitions, for unloading them.
@@ -33,7 +34,7 @@ fn define(script: &mut Script, add: fn(&mut Definitions, &Call) -> Result<()>) -
     };
     wrappers::publish(script, &with_call(Definitions::current()?)?)?;
     if let Some(own) = std::env::var_os(OWN_DEFINITIONS) {
-        let own = with_call(Definitions::decode(&own)?)?;
+        let own = with_call(Definitions::unpack(&own.to_string_lossy())?)?;
         script.assign(OWN_DEFINITIONS, own.encode()?);
     }
     Ok(())

@@ -2,18 +2,15 @@
 //! lives in one environment variable and never on disk. direnv unloads it with the rest.
 
 use std::collections::BTreeSet;
-use std::ffi::OsStr;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::bytes::Text;
 use super::scope::{Kind, Scope, too_large};
 use super::trigger;
-use crate::direnv::packing::Format;
+use crate::direnv::packing::Packed;
 
-pub const VARIABLE: &str = "NIXKEEP_DEFINITIONS";
-const FORMAT: Format = Format::Version(1);
 /// The kernel refuses a variable of 128 KB. direnv's DIRENV_DIFF holds this one and all the others.
 pub const MAX_ENCODED_BYTES: usize = 48 * 1024;
 
@@ -42,23 +39,15 @@ pub struct Definitions {
     pub depth: u32,
 }
 
+impl Packed for Definitions {
+    const VARIABLE: &str = "NIXKEEP_DEFINITIONS";
+    const VERSION: &str = "1:";
+}
+
 impl Definitions {
-    /// The definitions in this process's environment.
-    pub fn current() -> Result<Self> {
-        Self::decode(&std::env::var_os(VARIABLE).unwrap_or_default())
-    }
-
-    pub fn decode(encoded: &OsStr) -> Result<Self> {
-        if encoded.is_empty() {
-            return Ok(Self::default());
-        }
-        FORMAT.unpack(encoded).with_context(|| {
-            format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
-        })
-    }
-
+    /// Like `pack`, but fails if the text would not fit in the environment.
     pub fn encode(&self) -> Result<String> {
-        let encoded = FORMAT.pack(self);
+        let encoded = self.pack();
         ensure!(
             encoded.len() <= MAX_ENCODED_BYTES,
             "{}",

@@ -8,11 +8,12 @@ use std::process::{Command, ExitCode, Stdio};
 use anyhow::{Context, Result, ensure};
 
 use super::bytes::Text;
-use super::definitions::{Definitions, LazyVar, VARIABLE};
-use super::offer::{self, Offer};
+use super::definitions::{Definitions, LazyVar};
+use super::offer::Offer;
 use super::scope::{Kind, Scope};
 use super::{trigger, wrappers};
 use crate::direnv::log;
+use crate::direnv::packing::Packed;
 use crate::shell::Script;
 use crate::util::process::{self, Input};
 
@@ -73,7 +74,7 @@ fn fetch(definitions: &Definitions, var: &LazyVar) -> Result<OsString> {
     command
         .current_dir(&dir)
         .env("PWD", &dir)
-        .env(VARIABLE, definitions.encode()?)
+        .env(Definitions::VARIABLE, definitions.encode()?)
         .stderr(Stdio::inherit());
     let output = process::run(&mut command, Input::Terminal)?;
 
@@ -112,7 +113,7 @@ fn exported(definitions: &Definitions, name: &str) -> Result<Command> {
         }
     }
     let mut command = calling(&definitions.bash, &definitions.scope, name);
-    command.env(VARIABLE, inner.encode()?);
+    command.env(Definitions::VARIABLE, inner.encode()?);
     Ok(command)
 }
 
@@ -131,7 +132,7 @@ fn calling(program: &Text, scope: &Scope, name: &str) -> Command {
 
 /// Becomes the alias or function `name` that the loaded project offers.
 pub fn call(name: &str, args: &[OsString]) -> Result<ExitCode> {
-    let offer = Offer::decode(&std::env::var_os(offer::VARIABLE).unwrap_or_default())?;
+    let offer = Offer::current()?;
     ensure!(
         offer.names().contains(name),
         "{name} has gone with its project"
@@ -149,9 +150,10 @@ pub fn call(name: &str, args: &[OsString]) -> Result<ExitCode> {
 /// Becomes the exported command or real program `name`.
 pub fn start(name: &str, args: &[OsString]) -> Result<ExitCode> {
     let definitions = Definitions::current()?;
-    if std::env::var_os(VARIABLE).is_none() {
+    if std::env::var_os(Definitions::VARIABLE).is_none() {
         log::raw(format!(
-            "nixkeep: {name} lacks its definition, as {VARIABLE} was not passed on"
+            "nixkeep: {name} lacks its definition, as {} was not passed on",
+            Definitions::VARIABLE
         ));
     }
     let mut command = if definitions.commands.contains(name) {

@@ -2,9 +2,8 @@
 //! direnv carries only variables, so they travel in one, and it unloads them with the rest.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::OsStr;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::bytes::Text;
@@ -12,14 +11,12 @@ use super::call::Call;
 use super::definitions::MAX_ENCODED_BYTES;
 use super::scope::{Kind, Scope};
 use crate::direnv::log;
-use crate::direnv::packing::Format;
+use crate::direnv::packing::Packed;
 use crate::shell::Script;
 use crate::util;
 
 /// `nixkeep activate` exports this. Without it, a load offers nothing.
 pub const WANTED: &str = "_NIXKEEP_ACTIVATE";
-pub const VARIABLE: &str = "_NIXKEEP_OFFER";
-const FORMAT: Format = Format::Version(1);
 
 /// Each alias's name and what it stands for.
 pub type Aliases = BTreeMap<String, Text>;
@@ -31,6 +28,11 @@ pub struct Offer {
     pub functions: BTreeSet<String>,
     /// Their definitions, and all that those need.
     pub scope: Scope,
+}
+
+impl Packed for Offer {
+    const VARIABLE: &str = "_NIXKEEP_OFFER";
+    const VERSION: &str = "1:";
 }
 
 pub fn is_wanted() -> bool {
@@ -51,11 +53,11 @@ pub fn publish(script: &mut Script) -> Result<()> {
         return Ok(());
     };
     let mut offer = Offer::of(&call);
-    let mut encoded = FORMAT.pack(&offer);
+    let mut encoded = offer.pack();
     let mut left_out = Vec::new();
     while encoded.len() > MAX_ENCODED_BYTES {
         left_out.extend(offer.drop_longer_half());
-        encoded = FORMAT.pack(&offer);
+        encoded = offer.pack();
     }
     if let Some(longest) = left_out.first() {
         log::error(format!(
@@ -63,7 +65,7 @@ pub fn publish(script: &mut Script) -> Result<()> {
             left_out.len()
         ));
     }
-    script.export(VARIABLE, encoded);
+    script.export(Offer::VARIABLE, encoded);
     Ok(())
 }
 
@@ -89,15 +91,6 @@ impl Offer {
             }
         }
         offer
-    }
-
-    pub fn decode(encoded: &OsStr) -> Result<Self> {
-        if encoded.is_empty() {
-            return Ok(Self::default());
-        }
-        FORMAT.unpack(encoded).with_context(|| {
-            format!("{VARIABLE} is damaged or from another version of nixkeep: run `direnv reload`")
-        })
     }
 
     pub fn names(&self) -> BTreeSet<&str> {

@@ -8,7 +8,8 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 
-use super::definitions::{self, Definitions};
+use super::definitions::Definitions;
+use crate::direnv::packing::Packed;
 use crate::shell::{Script, starter};
 use crate::user;
 use crate::util::{files, process};
@@ -65,7 +66,7 @@ pub fn program_name(name: &[u8]) -> Result<String> {
 
 /// Keeps the wrappers that are on PATH now, such as those of `module load`, ahead of a dev shell's programs.
 pub fn keep_first(script: &mut Script) {
-    if env::var_os(definitions::VARIABLE).is_none() {
+    if env::var_os(Definitions::VARIABLE).is_none() {
         return;
     }
     if let Some(dir) = search_path().into_iter().find(|dir| is_wrapper_folder(dir)) {
@@ -78,7 +79,7 @@ pub fn publish(script: &mut Script, definitions: &Definitions) -> Result<()> {
     let encoded = definitions.encode()?;
     let dir = write_folder(definitions)?;
     let path = path_with(std::slice::from_ref(&dir), |dir| is_wrapper_folder(dir))?;
-    script.export(definitions::VARIABLE, encoded);
+    script.export(Definitions::VARIABLE, encoded);
     script.export("PATH", path);
     // If one of these goes, open shells get new wrappers at their next prompt.
     let needed: [OsString; 3] = [

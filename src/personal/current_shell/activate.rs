@@ -8,12 +8,13 @@ use anyhow::Result;
 
 use super::code::Code;
 use super::shell::Shell;
-use super::state::{self, State};
+use super::state::State;
 use super::{commands, completions, project};
 use crate::direnv::LoadedProject;
+use crate::direnv::packing::Packed;
 use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
-use crate::personal::offer::{self, Aliases, Offer};
+use crate::personal::offer::{self, Aliases};
 use crate::util::{Digest, process};
 
 const TOO_OLD: &str = "if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then
@@ -82,12 +83,7 @@ pub fn enter(shell: Shell) -> Result<String> {
     }
     // direnv's own note says what an allowed `.envrc` has loaded.
     if let Some(project) = project {
-        let encoded = project.value(offer::VARIABLE).unwrap_or_default();
-        commands::write(
-            &mut code,
-            &Offer::decode(&encoded.to_os_string())?,
-            &definitions,
-        );
+        commands::write(&mut code, &project.unpack()?, &definitions);
         completions::write(&mut code, &project);
     }
     Ok(code.finish())
@@ -100,6 +96,6 @@ fn fingerprint(project: Option<&LoadedProject>) -> String {
     variables.remove(project::WATCHES_VARIABLE);
     let envrc = variables.get("DIRENV_FILE").map(Path::new);
     let touched = envrc.and_then(|file| file.metadata().ok()?.modified().ok());
-    let loaded = std::env::var_os(state::VARIABLE);
+    let loaded = std::env::var_os(State::VARIABLE);
     Digest::of([format!("{variables:?} {touched:?} {loaded:?}")]).short()
 }

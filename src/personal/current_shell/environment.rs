@@ -8,12 +8,13 @@ use anyhow::Result;
 
 use super::change::{Change, Kind};
 use super::project;
-use super::state::{self, Module, State};
+use super::state::{Module, State};
 use super::upkeep;
 use super::variables::{Variables, differing, set};
+use crate::direnv::packing::Packed;
 use crate::direnv::{DIFF_VARIABLE, LoadedProject};
 use crate::personal::bytes::Text;
-use crate::personal::definitions::{self, Definitions};
+use crate::personal::definitions::Definitions;
 use crate::personal::modules::{Form, Modules};
 
 pub struct Environment {
@@ -103,8 +104,7 @@ impl Environment {
         let Some(project) = &self.project else {
             return Ok(());
         };
-        let encoded = project.value(definitions::VARIABLE).unwrap_or_default();
-        let definitions = Definitions::decode(&encoded.to_os_string())?;
+        let definitions: Definitions = project.unpack()?;
         let modules = Modules::open()?;
         let is_missed = |module: &Module| {
             project::watches(&modules.path(&module.name, Form::Plain))
@@ -124,7 +124,7 @@ impl Environment {
             upkeep::update_module_names(variables, old, new);
             upkeep::update_definitions(variables, old, new)?;
             upkeep::add_wrappers(variables)?;
-            set(variables, state::VARIABLE, new.encode()?);
+            set(variables, State::VARIABLE, new.encode()?);
         }
         if let Some(project) = &self.project {
             let updated = project.with_outside(&self.outside_project);

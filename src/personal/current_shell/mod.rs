@@ -25,6 +25,7 @@ pub use shell::Shell;
 use super::modules::Modules;
 use super::name::Name;
 use crate::direnv::log;
+use crate::direnv::packing::Packed;
 use change::Change;
 use code::Code;
 use environment::Environment;

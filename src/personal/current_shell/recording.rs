@@ -2,8 +2,6 @@
 //! `recording.sh` writes the notes, and lists their kinds.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::process::Stdio;
 
 use anyhow::{Result, bail, ensure};
@@ -13,6 +11,7 @@ use super::state::Module;
 use super::upkeep;
 use super::variables::{Variables, differing};
 use crate::direnv::LoadedProject;
+use crate::direnv::packing::Packed;
 use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
@@ -166,7 +165,7 @@ impl Reader {
     fn end_module(&mut self, name: Name, definitions: &[u8]) -> Result<()> {
         self.recording.modules.push(Module {
             aliases: self.aliases.remove(&name).unwrap_or_default(),
-            definitions: Definitions::decode(OsStr::from_bytes(definitions))?,
+            definitions: Definitions::unpack(&String::from_utf8_lossy(definitions))?,
             dependencies: BTreeSet::new(),
             is_loaded_by_name: false,
             name,

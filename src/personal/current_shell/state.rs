@@ -3,18 +3,16 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::change::Change;
-use crate::direnv::packing::Format;
+use crate::direnv::packing::Packed;
 use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
 use crate::personal::offer::Aliases;
 
-pub const VARIABLE: &str = "NIXKEEP_LOADED";
-const FORMAT: Format = Format::Version(1);
 /// With a variable of 128 KB, the kernel would start no program at all.
 const MAX_ENCODED_BYTES: usize = 100 * 1024;
 
@@ -38,30 +36,24 @@ pub struct Module {
     pub definitions: Definitions,
 }
 
-impl State {
-    pub fn current() -> Result<Self> {
-        let encoded = std::env::var_os(VARIABLE).unwrap_or_default();
-        if encoded.is_empty() {
-            return Ok(Self::default());
-        }
-        FORMAT.unpack(&encoded).with_context(|| {
-            format!(
-                "{VARIABLE} is damaged or from another version of nixkeep: \
-                 open a new terminal, or unset it to forget what is loaded"
-            )
-        })
-    }
+impl Packed for State {
+    const VARIABLE: &str = "NIXKEEP_LOADED";
+    const VERSION: &str = "1:";
+    const FIX: &str = "open a new terminal, or unset it to forget what is loaded";
+}
 
+impl State {
     /// The value of `VARIABLE`, which is unset while nothing is loaded.
     pub fn encode(&self) -> Result<Option<Text>> {
         if self.modules.is_empty() {
             return Ok(None);
         }
-        let encoded = FORMAT.pack(self);
+        let encoded = self.pack();
         ensure!(
             encoded.len() <= MAX_ENCODED_BYTES,
-            "these modules set too much to remember in {VARIABLE} ({} KB): \
+            "these modules set too much to remember in {} ({} KB): \
              use `nixkeep module run` or an .envrc",
+            Self::VARIABLE,
             encoded.len() / 1024
         );
         Ok(Some(Text::new(encoded.as_bytes())))

@@ -10,13 +10,14 @@ use anyhow::Result;
 use super::list::List;
 use super::state::State;
 use super::variables::{Variables, set};
+use crate::direnv::packing::Packed;
 use crate::personal::bytes::Text;
-use crate::personal::definitions::{self, Definitions};
+use crate::personal::definitions::Definitions;
 use crate::personal::name::{LOADED_NAMES, Name};
 use crate::personal::wrappers;
 
 /// The variables that this file looks after, apart from PATH.
-pub const SHARED_VARIABLES: [&str; 2] = [LOADED_NAMES, definitions::VARIABLE];
+pub const SHARED_VARIABLES: [&str; 2] = [LOADED_NAMES, Definitions::VARIABLE];
 
 pub fn update_module_names(variables: &mut Variables, old: &State, new: &State) {
     let value = variables
@@ -55,10 +56,10 @@ pub fn update_definitions(variables: &mut Variables, old: &State, new: &State) -
         definitions.add_all(part);
     }
     if definitions.is_empty() {
-        variables.remove(definitions::VARIABLE);
+        variables.remove(Definitions::VARIABLE);
     } else {
         let encoded = Text::new(definitions.encode()?.as_bytes());
-        variables.insert(definitions::VARIABLE.into(), encoded);
+        variables.insert(Definitions::VARIABLE.into(), encoded);
     }
     Ok(())
 }
@@ -83,6 +84,8 @@ pub fn add_wrappers(variables: &mut Variables) -> Result<()> {
 }
 
 fn definitions_in(variables: &Variables) -> Result<Definitions> {
-    let encoded = variables.get(definitions::VARIABLE).map(Text::to_os_string);
-    Definitions::decode(&encoded.unwrap_or_default())
+    let encoded = variables
+        .get(Definitions::VARIABLE)
+        .map(Text::to_string_lossy);
+    Definitions::unpack(&encoded.unwrap_or_default())
 }
