@@ -32,4 +32,9 @@ impl LoadedProject {
     pub fn has_changed(&self, variable: &str) -> bool {
         self.inside.contains_key(variable) || self.outside.contains_key(variable)
     }
+
+    /// The names of the variables that the project set or unset. One may come twice.
+    pub fn changed(&self) -> impl Iterator<Item = &String> {
+        self.inside.keys().chain(self.outside.keys())
+    }
 }

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 pub struct Text(String);
 
 impl Text {
-    pub fn new(bytes: &[u8]) -> Self {
-        Self(bytes.iter().copied().map(char::from).collect())
+    pub fn new(bytes: impl AsRef<[u8]>) -> Self {
+        Self(bytes.as_ref().iter().copied().map(char::from).collect())
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -48,7 +48,7 @@ impl Call {
     }
 
     fn parse(input: &mut impl BufRead) -> Result<Self> {
-        let bash = Text::new(&shell::read_field(input)?);
+        let bash = Text::new(shell::read_field(input)?);
         let code = shell::read_field(input)?;
         let count: usize = String::from_utf8(shell::read_field(input)?)?.parse()?;
         let args = (0..count).map(|_| shell::read_field(input));

@@ -142,5 +142,5 @@ fn alias_text(code: &Text) -> Text {
             _ => text.push(byte),
         }
     }
-    Text::new(&text)
+    Text::new(text)
 }

@@ -7,9 +7,10 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::code::Code;
+use super::environment::{WATCHES_VARIABLE, outdated_watches};
 use super::shell::Shell;
 use super::state::State;
-use super::{commands, completions, project};
+use super::{commands, completions};
 use crate::direnv::LoadedProject;
 use crate::direnv::packing::Packed;
 use crate::personal::bytes::Text;
@@ -35,8 +36,7 @@ pub fn activate(shell: Shell) -> Result<String> {
     if let Some(project) = LoadedProject::current() {
         // A project that was loaded without this has offered nothing, and must load again.
         if !offer::is_wanted() {
-            let watches = project::outdated_watches();
-            hooks.set_variable(project::WATCHES_VARIABLE, Some(&watches));
+            hooks.set_variable(WATCHES_VARIABLE, Some(&outdated_watches()));
         }
         completions::forget_inherited(&mut hooks, &project);
     }
@@ -93,7 +93,7 @@ pub fn enter(shell: Shell) -> Result<String> {
 /// A reload that a watched file has caused for nothing must not ask for a password again.
 fn fingerprint(project: Option<&LoadedProject>) -> String {
     let mut variables = project.map(|it| it.inside.clone()).unwrap_or_default();
-    variables.remove(project::WATCHES_VARIABLE);
+    variables.remove(WATCHES_VARIABLE);
     let envrc = variables.get("DIRENV_FILE").map(Path::new);
     let touched = envrc.and_then(|file| file.metadata().ok()?.modified().ok());
     let loaded = std::env::var_os(State::VARIABLE);

@@ -1,63 +1,59 @@
 //! The calling shell's variables while modules are loaded or unloaded. Each change is made twice:
 //! to the shell as it is, and to the shell as it will be once direnv has unloaded its project.
+//! Otherwise a module would go with the project, or come back after it was unloaded.
 
-use std::collections::BTreeMap;
-use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use anyhow::Result;
+use serde_json::json;
 
 use super::change::{Change, Kind};
-use super::project;
+use super::code::Code;
 use super::state::{Module, State};
-use super::upkeep;
-use super::variables::{Variables, differing, set};
-use crate::direnv::packing::Packed;
-use crate::direnv::{DIFF_VARIABLE, LoadedProject};
+use super::variables::Variables;
+use crate::direnv::watches::Watches;
+use crate::direnv::{DIFF_VARIABLE, LoadedProject, packing};
 use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::modules::{Form, Modules};
 
+pub const WATCHES_VARIABLE: &str = "DIRENV_WATCHES";
+
+/// A value of `WATCHES_VARIABLE` that makes direnv reload at the next prompt: `/` seems to be new.
+pub fn outdated_watches() -> Text {
+    let watches = json!([{ "path": "/", "modtime": 0, "exists": false }]);
+    Text::new(packing::pack(&watches))
+}
+
 pub struct Environment {
-    /// The variables as this process got them.
-    at_start: Variables,
     in_shell: Variables,
     outside_project: Variables,
-    project: Option<LoadedProject>,
+    pub project: Option<LoadedProject>,
 }
 
 impl Environment {
     pub fn current() -> Self {
-        let mut at_start = Variables::new();
-        for (name, value) in std::env::vars_os() {
-            at_start.insert(
-                name.to_string_lossy().into_owned(),
-                Text::new(value.as_bytes()),
-            );
-        }
         let project = LoadedProject::current();
-        let mut in_shell = at_start.clone();
-        let mut outside_project = at_start.clone();
+        let mut in_shell = Variables::current();
+        let mut outside_project = in_shell.clone();
         if let Some(project) = &project {
-            project.unload_from(&mut outside_project);
+            for name in project.changed() {
+                outside_project.set(name, project.outside.get(name).map(Text::new));
+            }
         }
-        upkeep::remove_wrappers(&mut in_shell);
-        upkeep::remove_wrappers(&mut outside_project);
+        in_shell.remove_wrappers();
+        outside_project.remove_wrappers();
         Self {
-            at_start,
             in_shell,
             outside_project,
             project,
         }
     }
 
-    pub fn project(&self) -> Option<&LoadedProject> {
-        self.project.as_ref()
-    }
-
     /// The loaded project, if it has changed `variable`.
     fn project_with(&self, variable: &str) -> Option<&LoadedProject> {
-        self.project()
-            .filter(|project| project.has_changed(variable))
+        let project = self.project.as_ref();
+        project.filter(|project| project.has_changed(variable))
     }
 
     /// Makes a change that was `seen` in the modules' bash. Returns it with this shell's values.
@@ -70,8 +66,8 @@ impl Environment {
             change.before_in_project = self.in_shell.get(variable).cloned();
         }
         let in_shell = seen.apply(self.in_shell.get(variable));
-        set(&mut self.in_shell, variable, in_shell);
-        set(&mut self.outside_project, variable, change.after.clone());
+        self.in_shell.set(variable, in_shell);
+        self.outside_project.set(variable, change.after.clone());
         change
     }
 
@@ -79,8 +75,8 @@ impl Environment {
         let variable = &change.variable;
         let in_shell = self.undone_in_shell(change);
         let outside_project = change.undo(self.outside_project.get(variable));
-        set(&mut self.in_shell, variable, in_shell);
-        set(&mut self.outside_project, variable, outside_project);
+        self.in_shell.set(variable, in_shell);
+        self.outside_project.set(variable, outside_project);
     }
 
     /// The shell's value without `change`. Where that hid a project's value, it comes back.
@@ -92,7 +88,7 @@ impl Environment {
         if change.kind == Kind::ListEntries || value != change.after.as_ref() {
             return change.undo(value);
         }
-        if project.value(&change.variable) == change.after {
+        if project.inside.get(&change.variable).map(Text::new) == change.after {
             return value.cloned();
         }
         change.before_in_project.clone()
@@ -106,37 +102,41 @@ impl Environment {
         };
         let definitions: Definitions = project.unpack()?;
         let modules = Modules::open()?;
+        // A project watches each module that it uses.
+        let watches = Watches::current().unwrap_or_default();
         let is_missed = |module: &Module| {
-            project::watches(&modules.path(&module.name, Form::Plain))
-                || module.definitions.conflicts_with(&definitions)
+            let file = modules.path(&module.name, Form::Plain);
+            let is_used = watches.all().iter().any(|it| Path::new(&it.path) == file);
+            is_used || module.definitions.conflicts_with(&definitions)
         };
         if gone.iter().any(is_missed) {
-            let watches = project::outdated_watches();
             self.in_shell
-                .insert(project::WATCHES_VARIABLE.into(), watches);
+                .set(WATCHES_VARIABLE, Some(outdated_watches()));
         }
         Ok(())
     }
 
-    /// The variables to set or unset in the shell, as it goes from the state `old` to `new`.
-    pub fn finish(mut self, old: &State, new: &State) -> Result<BTreeMap<String, Option<Text>>> {
-        for variables in [&mut self.in_shell, &mut self.outside_project] {
-            upkeep::update_module_names(variables, old, new);
-            upkeep::update_definitions(variables, old, new)?;
-            upkeep::add_wrappers(variables)?;
-            set(variables, State::VARIABLE, new.encode()?);
-        }
+    /// Writes the variables to set or unset in the shell, as it goes from the state `old` to `new`.
+    pub fn write(mut self, code: &mut Code, old: &State, new: &State) -> Result<()> {
+        self.in_shell.update_shared(old, new)?;
+        self.outside_project.update_shared(old, new)?;
         if let Some(project) = &self.project {
-            let updated = project.with_outside(&self.outside_project);
+            // These are the values that direnv will put back.
+            let mut updated = project.clone();
+            for name in project.changed() {
+                match self.outside_project.get(name) {
+                    Some(value) => updated.outside.insert(name.into(), value.to_string_lossy()),
+                    None => updated.outside.remove(name),
+                };
+            }
             if updated != *project {
-                self.in_shell.insert(DIFF_VARIABLE.into(), updated.encode());
+                let packed = Text::new(packing::pack(&updated));
+                self.in_shell.set(DIFF_VARIABLE, Some(packed));
             }
         }
-        let mut updates = BTreeMap::new();
-        for name in differing(&self.at_start, &self.in_shell) {
-            let value = self.in_shell.remove(&name);
-            updates.insert(name, value);
+        for name in Variables::current().differing(&self.in_shell) {
+            code.set_variable(&name, self.in_shell.get(&name));
         }
-        Ok(updates)
+        Ok(())
     }
 }

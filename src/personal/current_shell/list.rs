@@ -25,7 +25,7 @@ impl List {
         if self.is_empty() {
             return None;
         }
-        Some(Text::new(&self.0.join(&b':')))
+        Some(Text::new(self.0.join(&b':')))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -159,7 +159,7 @@ mod tests {
     use super::*;
 
     fn list(text: &str) -> List {
-        List::of(Some(&Text::new(text.as_bytes())))
+        List::of(Some(&Text::new(text)))
     }
 
     #[test]

@@ -10,11 +10,9 @@ mod commands;
 mod completions;
 mod environment;
 mod list;
-mod project;
 mod recording;
 mod shell;
 mod state;
-mod upkeep;
 mod variables;
 
 use anyhow::{Result, ensure};
@@ -41,7 +39,7 @@ pub fn load(names: &[Name], shell: Shell) -> Result<String> {
     let mut missing = names.to_vec();
     missing.retain(|name| !old.has(name));
     if !missing.is_empty() {
-        let recording = Recording::make(&missing, &old.names(), environment.project())?;
+        let recording = Recording::make(&missing, &old.names(), environment.project.as_ref())?;
         apply(recording, shell, &mut state, &mut environment);
     }
     state.keep_by_name(names);
@@ -108,9 +106,7 @@ fn apply(recording: Recording, shell: Shell, state: &mut State, environment: &mu
 /// Code that takes a shell from the state `old` to `new`.
 fn finish(old: &State, new: &State, environment: Environment, shell: Shell) -> Result<String> {
     let mut code = Code::new(shell);
-    for (variable, value) in environment.finish(old, new)? {
-        code.set_variable(&variable, value.as_ref());
-    }
+    environment.write(&mut code, old, new)?;
     let (old_aliases, new_aliases) = (old.aliases(), new.aliases());
     if !old_aliases.is_empty() || !new_aliases.is_empty() {
         code.define_names_library();

@@ -8,10 +8,9 @@ use anyhow::{Result, bail, ensure};
 
 use super::change::{Change, Kind};
 use super::state::Module;
-use super::upkeep;
-use super::variables::{Variables, differing};
-use crate::direnv::LoadedProject;
+use super::variables::{self, Variables};
 use crate::direnv::packing::Packed;
+use crate::direnv::{DIFF_VARIABLE, LoadedProject};
 use crate::personal::bytes::Text;
 use crate::personal::definitions::Definitions;
 use crate::personal::name::Name;
@@ -39,7 +38,10 @@ impl Recording {
         bash.args(loaded.iter().map(Name::as_str));
         bash.stderr(Stdio::inherit());
         if let Some(project) = project {
-            project.hide_from(&mut bash);
+            for name in project.changed() {
+                bash.env_remove(name);
+            }
+            bash.env_remove(DIFF_VARIABLE).envs(&project.outside);
         }
         let output = process::run(&mut bash, Input::Terminal)?;
         ensure!(
@@ -86,9 +88,7 @@ struct Reader {
 impl Reader {
     fn read(&mut self, kind: &[u8], subject: &str, value: &[u8]) -> Result<()> {
         match kind {
-            b"variable" => {
-                self.step.variables.insert(subject.into(), Text::new(value));
-            }
+            b"variable" => self.step.variables.set(subject, Some(Text::new(value))),
             b"alias" => {
                 self.step.aliases.insert(subject.into(), Text::new(value));
             }
@@ -113,7 +113,7 @@ impl Reader {
     /// `module` is empty for what happened outside of any module.
     fn end_step(&mut self, module: &str) -> Result<()> {
         let mut step = std::mem::take(&mut self.step);
-        upkeep::remove_wrappers(&mut step.variables);
+        step.variables.remove_wrappers();
         if !module.is_empty() {
             let module = module.parse()?;
             let assigned = self.assigned.get(&module).cloned().unwrap_or_default();
@@ -125,9 +125,9 @@ impl Reader {
     }
 
     fn note_variables(&mut self, module: &Name, step: &Step, assigned: &BTreeSet<String>) {
-        let mut names = differing(&self.previous.variables, &step.variables);
+        let mut names = self.previous.variables.differing(&step.variables);
         names.extend(assigned.iter().cloned());
-        names.retain(|name| !upkeep::SHARED_VARIABLES.contains(&name.as_str()));
+        names.retain(|name| !variables::SHARED.contains(&name.as_str()));
         for variable in names {
             let before = self.previous.variables.get(&variable);
             let after = step.variables.get(&variable);

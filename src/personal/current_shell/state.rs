@@ -56,7 +56,7 @@ impl State {
             Self::VARIABLE,
             encoded.len() / 1024
         );
-        Ok(Some(Text::new(encoded.as_bytes())))
+        Ok(Some(Text::new(encoded)))
     }
 
     pub fn has(&self, name: &Name) -> bool {
