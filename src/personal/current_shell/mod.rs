@@ -24,7 +24,6 @@ use super::modules::Modules;
 use super::name::Name;
 use crate::direnv::log;
 use crate::direnv::packing::Packed;
-use change::Change;
 use code::Code;
 use environment::Environment;
 use recording::Recording;
@@ -42,7 +41,7 @@ pub fn load(names: &[Name], shell: Shell) -> Result<String> {
         let recording = Recording::make(&missing, &old.names(), environment.project.as_ref())?;
         apply(recording, shell, &mut state, &mut environment);
     }
-    state.keep_by_name(names);
+    state.set_loaded_by_name(names, true);
     finish(&old, &state, environment, shell)
 }
 
@@ -57,7 +56,8 @@ pub fn unload(names: &[Name], shell: Shell) -> Result<String> {
             explain_not_loaded(name)?;
         }
     }
-    let gone = state.release(names);
+    state.set_loaded_by_name(names, false);
+    let gone = state.take_unneeded();
     for change in state.take_changes_of(&gone) {
         environment.undo(&change);
     }
@@ -86,12 +86,10 @@ fn explain_not_loaded(name: &Name) -> Result<()> {
 /// Makes the recorded changes, and notes them in `state`.
 fn apply(recording: Recording, shell: Shell, state: &mut State, environment: &mut Environment) {
     for seen in recording.changes {
-        let Change {
-            module, variable, ..
-        } = &seen;
-        if shell.reserves(variable) {
+        if shell.reserves(&seen.variable) {
             log::raw(format!(
-                "nixkeep: module {module}: skipped {variable}, which is the shell's own"
+                "nixkeep: module {}: skipped {}, which is the shell's own",
+                seen.module, seen.variable
             ));
             continue;
         }

@@ -29,6 +29,20 @@ pub struct Recording {
     pub changes: Vec<Change>,
     /// Each module that has a `use module` line, with a module that the line names.
     pub uses: Vec<(Name, Name)>,
+    previous: Step,
+    step: Step,
+    /// The aliases so far of each module that has not ended.
+    aliases: BTreeMap<Name, Aliases>,
+    /// The names that each module assigns outright. It may give them the value that they had, and
+    /// must still keep that value when the module that gave it first is unloaded.
+    assigned: BTreeMap<Name, BTreeSet<String>>,
+}
+
+/// How bash stood after a step: a stretch of one module, up to a `use module` line or its end.
+#[derive(Default)]
+struct Step {
+    variables: Variables,
+    aliases: Aliases,
 }
 
 impl Recording {
@@ -50,42 +64,16 @@ impl Recording {
         );
 
         let fields: Vec<&[u8]> = output.stdout.split(|&byte| byte == 0).collect();
-        let mut reader = Reader::default();
+        let mut recording = Self::default();
         for [kind, subject, value] in fields.as_chunks().0 {
-            reader.read(kind, &String::from_utf8_lossy(subject), value)?;
+            recording.read(kind, &String::from_utf8_lossy(subject), value)?;
         }
         // A loaded module runs again only to define its functions for the modules that use it.
-        let mut recording = reader.recording;
-        recording
-            .modules
-            .retain(|module| !loaded.contains(&module.name));
-        recording
-            .changes
-            .retain(|change| !loaded.contains(&change.module));
+        recording.modules.retain(|it| !loaded.contains(&it.name));
+        recording.changes.retain(|it| !loaded.contains(&it.module));
         Ok(recording)
     }
-}
 
-/// How bash stood after a step: a stretch of one module, up to a `use module` line or its end.
-#[derive(Default)]
-struct Step {
-    variables: Variables,
-    aliases: Aliases,
-}
-
-#[derive(Default)]
-struct Reader {
-    recording: Recording,
-    previous: Step,
-    step: Step,
-    /// The aliases so far of each module that has not ended.
-    aliases: BTreeMap<Name, Aliases>,
-    /// The names that each module assigns outright. It may give them the value that they had, and
-    /// must still keep that value when the module that gave it first is unloaded.
-    assigned: BTreeMap<Name, BTreeSet<String>>,
-}
-
-impl Reader {
     fn read(&mut self, kind: &[u8], subject: &str, value: &[u8]) -> Result<()> {
         match kind {
             b"variable" => self.step.variables.set(subject, Some(Text::new(value))),
@@ -99,7 +87,7 @@ impl Reader {
             b"step" => self.end_step(subject)?,
             b"uses" => {
                 let dependency = String::from_utf8_lossy(value).parse()?;
-                self.recording.uses.push((subject.parse()?, dependency));
+                self.uses.push((subject.parse()?, dependency));
             }
             b"module" => self.end_module(subject.parse()?, value)?,
             b"end" => {}
@@ -140,7 +128,7 @@ impl Reader {
             } else {
                 Kind::of(&variable, before, after)
             };
-            self.recording.changes.push(Change {
+            self.changes.push(Change {
                 module: module.clone(),
                 variable,
                 kind,
@@ -163,7 +151,7 @@ impl Reader {
     }
 
     fn end_module(&mut self, name: Name, definitions: &[u8]) -> Result<()> {
-        self.recording.modules.push(Module {
+        self.modules.push(Module {
             aliases: self.aliases.remove(&name).unwrap_or_default(),
             definitions: Definitions::unpack(&String::from_utf8_lossy(definitions))?,
             dependencies: BTreeSet::new(),

@@ -38,7 +38,7 @@ _nixkeep_record_module() {
   local -a _nixkeep_exported=()
   local -A _nixkeep_values=()
   _nixkeep_read_variables
-  _nixkeep_note_text
+  _nixkeep_note text _nixkeep_code
 
   _nixkeep_source_module
 
@@ -49,7 +49,7 @@ _nixkeep_record_module() {
     _nixkeep_republish || _nixkeep_status=2
   fi
   _nixkeep_note_step
-  _nixkeep_note_module
+  _nixkeep_note module _NIXKEEP_OWN_DEFINITIONS
 }
 
 # Here and below, values may be secret, so they are neither traced nor exported.
@@ -67,16 +67,13 @@ _nixkeep_note_step() {
   _nixkeep_notes+=(step "$_nixkeep_running" '')
 }
 
-_nixkeep_note_text() {
+# Usage: _nixkeep_note KIND VARIABLE
+#
+# Notes the value of VARIABLE for the running module. As an argument, it could be traced.
+_nixkeep_note() {
   local -
   set +xva
-  _nixkeep_notes+=(text "$_nixkeep_running" "$_nixkeep_code")
-}
-
-_nixkeep_note_module() {
-  local -
-  set +xva
-  _nixkeep_notes+=(module "$_nixkeep_running" "$_NIXKEEP_OWN_DEFINITIONS")
+  _nixkeep_notes+=("$1" "$_nixkeep_running" "${!2}")
 }
 
 # Fills the caller's _nixkeep_values with the exported variables that direnv would carry.

@@ -97,23 +97,17 @@ impl State {
         }
     }
 
-    /// Makes these modules stay until they are unloaded by name.
-    pub fn keep_by_name(&mut self, names: &[Name]) {
+    /// Notes whether the user asks for these modules. One that they ask for stays.
+    pub fn set_loaded_by_name(&mut self, names: &[Name], is_asked_for: bool) {
         for module in &mut self.modules {
             if names.contains(&module.name) {
-                module.is_loaded_by_name = true;
+                module.is_loaded_by_name = is_asked_for;
             }
         }
     }
 
-    /// Notes that the user no longer asks for `names`. Removes and returns the modules that nothing
-    /// needs any longer.
-    pub fn release(&mut self, names: &[Name]) -> Vec<Module> {
-        for module in &mut self.modules {
-            if names.contains(&module.name) {
-                module.is_loaded_by_name = false;
-            }
-        }
+    /// Removes and returns the modules that nothing needs any longer.
+    pub fn take_unneeded(&mut self) -> Vec<Module> {
         let mut gone = Vec::new();
         while let Some(index) = self.modules.iter().position(|module| !self.needs(module)) {
             gone.push(self.modules.remove(index));
