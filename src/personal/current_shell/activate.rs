@@ -21,11 +21,17 @@ use crate::util::{Digest, process};
 const TOO_OLD: &str = "if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] < 404)); then
   echo \"nixkeep: activate needs bash 4.4 or newer, and this is $BASH_VERSION\" >&2
 else
-  _nixkeep_program=";
+";
 
 /// The code for a shell's startup file.
 pub fn activate(shell: Shell) -> Result<String> {
     let mut hooks = Code::new(shell);
+    hooks.code(match shell {
+        Shell::Bash | Shell::Zsh => "_nixkeep_program=",
+        Shell::Fish => "set -g _nixkeep_program ",
+    });
+    let binary = process::nixkeep_binary()?;
+    hooks.word(binary.as_os_str().as_bytes()).code("\n");
     hooks.define_names_library();
     hooks.code(match shell {
         Shell::Bash => include_str!("shells/activate.sh"),
@@ -40,30 +46,13 @@ pub fn activate(shell: Shell) -> Result<String> {
         }
         completions::forget_inherited(&mut hooks, &project);
     }
-
-    let binary = process::nixkeep_binary()?;
-    let binary = binary.as_os_str().as_bytes();
-    let hooks = hooks.finish();
+    if shell != Shell::Bash {
+        return Ok(hooks.finish());
+    }
+    // An older bash, as macOS has, could not even parse the hooks.
     let mut code = Code::new(shell);
-    match shell {
-        // An older bash, as macOS has, could not even parse the hooks.
-        Shell::Bash => code
-            .code(TOO_OLD)
-            .word(binary)
-            .code("\n  eval ")
-            .word(hooks)
-            .code("\nfi\n"),
-        Shell::Zsh => code
-            .code("_nixkeep_program=")
-            .word(binary)
-            .code("\n")
-            .code(&hooks),
-        Shell::Fish => code
-            .code("set -g _nixkeep_program ")
-            .word(binary)
-            .code("\n")
-            .code(&hooks),
-    };
+    code.code(TOO_OLD).call("  eval", [hooks.finish()]);
+    code.code("fi\n");
     Ok(code.finish())
 }
 

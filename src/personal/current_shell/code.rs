@@ -73,18 +73,13 @@ impl Code {
     pub fn change_aliases(&mut self, old: &Aliases, new: &Aliases) {
         for (name, text) in old {
             if new.get(name) != Some(text) {
-                self.call_on_name("_nixkeep_restore", "alias", name);
+                self.on_name("_nixkeep_restore", "alias", name).code("\n");
             }
         }
         // This also serves a child shell, which inherits the variables but no alias.
         for (name, text) in new {
-            self.call_on_name("if _nixkeep_hide", "alias", name);
-            let (start, end) = match self.shell {
-                Shell::Fish => ("", "end\n"),
-                _ => ("then ", "fi\n"),
-            };
-            self.code(start).alias(name, text);
-            self.code(end);
+            self.on_name("_nixkeep_hide", "alias", name).code(" && ");
+            self.alias(name, text);
         }
     }
 
@@ -94,19 +89,19 @@ impl Code {
 
     /// Frees `name` for the loaded project, until the shell leaves it.
     pub fn claim(&mut self, kind: &str, name: &str) {
-        self.call_on_name("_nixkeep_claim", kind, name);
+        self.on_name("_nixkeep_claim", kind, name).code("\n");
     }
 
     /// nixkeep cannot see a shell's definitions, so the shell itself keeps a hidden one, in a variable
     /// that is named here. `v1` is the format's version.
-    fn call_on_name(&mut self, command: &str, kind: &str, name: &str) {
+    fn on_name(&mut self, command: &str, kind: &str, name: &str) -> &mut Self {
         // In fish, an alias is a function.
         let kind = match (self.shell, kind) {
             (Shell::Fish, "function") => "alias",
             _ => kind,
         };
         let slot = format!("_nixkeep_{kind}_v1_{}", Digest::of([name]).short());
-        self.call(command, [&slot, kind, name]);
+        self.code(&format!("{command} {slot} {kind} ")).word(name)
     }
 
     pub fn finish(self) -> String {

@@ -18,12 +18,7 @@ pub fn write(code: &mut Code, project: &LoadedProject) {
         code.code("_nixkeep_start_completion\n");
     }
     for (name, file) in files {
-        let mut words = vec![name.as_bytes(), file.as_os_str().as_bytes()];
-        let zsh_line = if code.shell == Shell::Zsh {
-            first_line(&file)
-        } else {
-            String::new()
-        };
+        let mut commands = Vec::new();
         match code.shell {
             Shell::Bash => code.claim("completion", &name),
             Shell::Fish => {
@@ -32,13 +27,14 @@ pub fn write(code: &mut Code, project: &LoadedProject) {
             }
             Shell::Zsh => {
                 code.claim("function", &name);
-                for command in zsh_commands(&zsh_line) {
+                commands = zsh_commands(&file);
+                for command in &commands {
                     code.claim("completion", command.split('=').next().unwrap_or(command));
-                    words.push(command.as_bytes());
                 }
             }
         }
-        code.call("_nixkeep_completion", words);
+        code.code("_nixkeep_completion ").word(name).code(" ");
+        code.word(file.as_os_str().as_bytes()).call("", commands);
     }
 }
 
@@ -122,17 +118,15 @@ fn is_plain(name: &str) -> bool {
     !name.is_empty() && !name.starts_with('-') && name.chars().all(is_allowed)
 }
 
-fn first_line(file: &Path) -> String {
+/// The commands that a first line such as `#compdef tool other=tool` names. Patterns and keys follow an option.
+fn zsh_commands(file: &Path) -> Vec<String> {
     let line = files::open(file).map(|file| BufReader::new(file).lines().next());
-    line.ok().flatten().and_then(Result::ok).unwrap_or_default()
-}
-
-/// The commands that a line such as `#compdef tool other=tool` names. Patterns and keys follow an option.
-fn zsh_commands(line: &str) -> impl Iterator<Item = &str> {
-    let words = line
-        .strip_prefix("#compdef")
-        .unwrap_or_default()
-        .split_whitespace();
-    let before_options = words.take_while(|word| !["-p", "-P", "-k", "-K"].contains(word));
-    before_options.filter(|word| is_plain(word))
+    let line = line.ok().flatten().and_then(Result::ok).unwrap_or_default();
+    let words = line.strip_prefix("#compdef").unwrap_or_default();
+    words
+        .split_whitespace()
+        .take_while(|word| !["-p", "-P", "-k", "-K"].contains(word))
+        .filter(|word| is_plain(word))
+        .map(String::from)
+        .collect()
 }
