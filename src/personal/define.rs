@@ -15,15 +15,8 @@ use crate::shell::{self, Script};
 const OWN_DEFINITIONS: &str = "_NIXKEEP_OWN_DEFINITIONS";
 const LAZY_VAR_USAGE: &str = "usage: lazy_var NAME 'COMMAND' [--for PROGRAM...]";
 
-pub fn lazy_var(script: &mut Script) -> Result<()> {
-    define(script, add_lazy_var).context("lazy_var")
-}
-
-pub fn export_command(script: &mut Script) -> Result<()> {
-    define(script, add_commands).context("export_command")
-}
-
-fn define(script: &mut Script, add: fn(&mut Definitions, &Call) -> Result<()>) -> Result<()> {
+/// Reads a call, makes the change `add` for it, and exports the result.
+pub fn run(script: &mut Script, add: fn(&mut Definitions, &Call) -> Result<()>) -> Result<()> {
     let Some(call) = Call::read(script)? else {
         return Ok(());
     };
@@ -40,7 +33,7 @@ fn define(script: &mut Script, add: fn(&mut Definitions, &Call) -> Result<()>) -
     Ok(())
 }
 
-fn add_lazy_var(definitions: &mut Definitions, call: &Call) -> Result<()> {
+pub fn lazy_var(definitions: &mut Definitions, call: &Call) -> Result<()> {
     // A mistake such as `NAME=secret` must not be echoed.
     let first = String::from_utf8_lossy(call.args.first().context(LAZY_VAR_USAGE)?);
     let name = first.split('=').next().unwrap_or_default();
@@ -75,7 +68,7 @@ fn add_lazy_var(definitions: &mut Definitions, call: &Call) -> Result<()> {
     Ok(())
 }
 
-fn add_commands(definitions: &mut Definitions, call: &Call) -> Result<()> {
+pub fn commands(definitions: &mut Definitions, call: &Call) -> Result<()> {
     for word in &call.args {
         definitions.add_command(wrappers::program_name(word)?);
     }

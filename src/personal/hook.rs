@@ -31,8 +31,8 @@ pub fn hook(args: &[OsString]) -> Result<ExitCode> {
         ("module", [name]) => module(&mut script, &name.to_string_lossy()),
         ("autoload", [dir]) => autoload(&mut script, Path::new(dir)),
         ("envrc", []) => envrc(&mut script),
-        ("lazy-var", []) => define::lazy_var(&mut script),
-        ("commands", []) => define::export_command(&mut script),
+        ("lazy-var", []) => define::run(&mut script, define::lazy_var).context("lazy_var"),
+        ("commands", []) => define::run(&mut script, define::commands).context("export_command"),
         ("offer", []) => offer::publish(&mut script),
         ("layout", []) => layout::auto(&mut script, &std::env::current_dir()?),
         _ => bail!("unknown call {verb:?}: is the shim from another version of nixkeep?"),
@@ -101,11 +101,6 @@ fn ends_with_a_test(code: &[u8]) -> bool {
     last.is_some_and(|line| line.contains("&&") && !line.contains("return"))
 }
 
-/// Fills the calling function's array `_nixkeep_answer`.
-fn answer(script: &mut Script, words: impl IntoIterator<Item = impl AsRef<OsStr>>) {
-    script.call("_nixkeep_answer=(", words).code(")\n");
-}
-
 /// Answers with the modules for the `.envrc` in `dir`.
 fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
     let path = autoload::path()?;
@@ -118,8 +113,7 @@ fn autoload(script: &mut Script, dir: &Path) -> Result<()> {
     for mistake in &file.mistakes {
         log::error(mistake);
     }
-    let names = autoload::modules_for(&file.lines, dir);
-    answer(script, names.iter().map(Name::as_str));
+    script.array("_nixkeep_answer=", file.modules_for(dir));
     Ok(())
 }
 
@@ -130,6 +124,6 @@ fn envrc(script: &mut Script) -> Result<()> {
         .all()
         .first()
         .context("cannot tell which .envrc is loading")?;
-    answer(script, [&first.path]);
+    script.array("_nixkeep_answer=", [&first.path]);
     Ok(())
 }

@@ -276,8 +276,6 @@ _nixkeep_print_definitions() {
   printf '\0\0\0'
 }
 
-_nixkeep_wrappers_need() { _nixkeep_needed=("$@"); }
-
 # When the .envrc has ended: later lines may have put folders on PATH, or defined a command's helpers.
 _nixkeep_republish() {
   local - IFS=' '

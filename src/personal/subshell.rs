@@ -37,7 +37,7 @@ pub fn exec(names: &[Name], mut words: Vec<OsString>) -> Result<()> {
 /// after; it gets the arguments that the caller adds.
 pub fn loading(names: &[Name], steps: &str) -> Result<Command> {
     Modules::open()?.must_all_exist(names)?;
-    let names: Vec<String> = names.iter().map(Name::to_string).collect();
+    let names: Vec<&str> = names.iter().map(Name::as_str).collect();
     // For a module's `use flake`, since the current folder is not ours to write to.
     let key = blake3::hash(names.join(" ").as_bytes()).to_hex();
     let layout = user::writable_state_dir("run")?.join(format!("v1-{:.20}", key.as_str()));
@@ -50,8 +50,7 @@ pub fn loading(names: &[Name], steps: &str) -> Result<Command> {
         .assign("_nixkeep_shim", include_str!("../../direnvrc"))
         .assign("_nixkeep_no_watches", Watches::default().encode())
         .assign("_nixkeep_run_layout", layout)
-        .call("_nixkeep_run_modules=(", names)
-        .code(")\n")
+        .array("_nixkeep_run_modules=", &names)
         .code(steps)
         .code(include_str!("subshell.sh"));
     let mut command = Command::new(direnvs_bash()?);

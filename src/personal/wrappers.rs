@@ -87,7 +87,7 @@ pub fn publish(script: &mut Script, definitions: &Definitions) -> Result<()> {
         process::nixkeep_binary()?.into(),
         definitions.bash.to_os_string(),
     ];
-    script.call("_nixkeep_wrappers_need", needed);
+    script.array("_nixkeep_needed=", needed);
     Ok(())
 }
 

@@ -51,6 +51,19 @@ impl File {
         }
         Ok(file)
     }
+
+    /// The modules for the `.envrc` in `dir`. Closer lines load later, so that their values win.
+    pub fn modules_for(&self, dir: &Path) -> Vec<&str> {
+        let mut matching = Vec::from_iter(self.lines.iter().filter(|line| line.place.has(dir)));
+        matching.sort_by_key(|line| line.place.closeness());
+        // A module loads once, so one that several lines name takes the place of its closest.
+        let mut names = Vec::new();
+        for line in matching {
+            names.retain(|earlier| *earlier != line.module.as_str());
+            names.push(line.module.as_str());
+        }
+        names
+    }
 }
 
 fn is_blank_or_comment(text: &str) -> bool {
