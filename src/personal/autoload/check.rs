@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use self::Severity::{Broken, Limited};
 use super::file::{self, File, Line};
 use super::place::Place;
 use crate::personal::modules::Modules;
@@ -22,10 +23,12 @@ pub enum Severity {
     Limited,
 }
 
-impl AutoloadProblem {
-    fn broken(detail: String, fix: impl Into<String>) -> Self {
-        Self {
-            severity: Severity::Broken,
+const CORRECT_LINE: &str = "correct or remove the line";
+
+impl Severity {
+    fn problem(self, detail: String, fix: impl Into<String>) -> AutoloadProblem {
+        AutoloadProblem {
+            severity: self,
             detail,
             fix: fix.into(),
         }
@@ -41,19 +44,12 @@ pub fn autoload_problems() -> Vec<AutoloadProblem> {
     let file = match File::read(&path) {
         Ok(file) => file,
         Err(error) => {
-            let detail = format!("{error:#}");
-            return vec![AutoloadProblem::broken(
-                detail,
-                "correct or delete the file",
-            )];
+            return vec![Broken.problem(format!("{error:#}"), "correct or delete the file")];
         }
     };
     let mut problems = Vec::new();
     for mistake in file.mistakes {
-        problems.push(AutoloadProblem::broken(
-            mistake,
-            "correct or remove the line",
-        ));
+        problems.push(Broken.problem(mistake, CORRECT_LINE));
     }
     for line in &file.lines {
         if let Some(mut problem) = unknown_module(line).or_else(|| missing_envrc(line)) {
@@ -70,7 +66,7 @@ fn unknown_module(line: &Line) -> Option<AutoloadProblem> {
     let found = Modules::open().and_then(|modules| modules.must_exist(module));
     let error = found.err()?;
     let fix = format!("create it with `nixkeep module write {module}`, or remove the line");
-    Some(AutoloadProblem::broken(format!("{error:#}"), fix))
+    Some(Broken.problem(format!("{error:#}"), fix))
 }
 
 fn missing_envrc(line: &Line) -> Option<AutoloadProblem> {
@@ -82,7 +78,7 @@ fn missing_envrc(line: &Line) -> Option<AutoloadProblem> {
             }
             let shown = folder.display();
             let detail = format!("{shown} has no .envrc, so the line never loads {module}");
-            Some(AutoloadProblem::broken(detail, how_to_add_envrc(folder)))
+            Some(Broken.problem(detail, how_to_add_envrc(folder)))
         }
         Place::Glob { base, pattern } => {
             // `base` is the last folder that exists, so the next one is either a wildcard or missing.
@@ -92,17 +88,11 @@ fn missing_envrc(line: &Line) -> Option<AutoloadProblem> {
             if !missing.is_empty() {
                 let folder = base.join(missing.join("/"));
                 let detail = format!("there is no folder {}", folder.display());
-                return Some(AutoloadProblem::broken(
-                    detail,
-                    "correct or remove the line",
-                ));
+                return Some(Broken.problem(detail, CORRECT_LINE));
             }
             if matches_no_folder(base, rest) {
-                return Some(AutoloadProblem {
-                    severity: Severity::Limited,
-                    detail: format!("no folder matches {} yet", base.join(rest).display()),
-                    fix: "if one should, correct the line".into(),
-                });
+                let detail = format!("no folder matches {} yet", base.join(rest).display());
+                return Some(Limited.problem(detail, "if one should, correct the line"));
             }
             // Only a glob such as `work/**` has one folder whose `.envrc` serves all the others.
             if !line.place.has(base) {
@@ -127,11 +117,9 @@ fn limited_without_envrc(line: &Line, top: &Path) -> Option<AutoloadProblem> {
     if top.join(".envrc").is_file() {
         return None;
     }
-    Some(AutoloadProblem {
-        severity: Severity::Limited,
-        detail: format!("{} loads only where there is an .envrc", line.module),
-        fix: format!("for the other folders, {}", how_to_add_envrc(top)),
-    })
+    let detail = format!("{} loads only where there is an .envrc", line.module);
+    let fix = format!("for the other folders, {}", how_to_add_envrc(top));
+    Some(Limited.problem(detail, fix))
 }
 
 fn how_to_add_envrc(folder: &Path) -> String {
