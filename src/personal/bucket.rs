@@ -19,23 +19,16 @@ pub struct Bucket {
 impl Bucket {
     pub fn open() -> Result<Self> {
         let setting = std::env::var("NIXKEEP_BUCKET").unwrap_or_default();
-        let place = setting
-            .trim()
-            .trim_start_matches("s3://")
-            .trim_end_matches('/');
-        let (name, folder) = place.split_once('/').unwrap_or((place, ""));
+        let place = setting.trim().trim_start_matches("s3://");
+        let place = format!("{}/", place.trim_end_matches('/'));
+        let (name, prefix) = place.split_once('/').unwrap_or_default();
         ensure!(
             !name.is_empty(),
             "set NIXKEEP_BUCKET to the S3 bucket that holds shared modules"
         );
-        let prefix = if folder.is_empty() {
-            String::new()
-        } else {
-            format!("{folder}/")
-        };
         Ok(Self {
             name: name.to_owned(),
-            prefix,
+            prefix: prefix.to_owned(),
         })
     }
 
