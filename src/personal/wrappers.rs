@@ -65,6 +65,7 @@ pub fn program_name(name: &[u8]) -> Result<String> {
 }
 
 /// Keeps the wrappers that are on PATH now, such as those of `module load`, ahead of a dev shell's programs.
+/// The shim does so too, but only once the `.envrc` has ended. `develop` has no shim, and older ones do not.
 pub fn keep_first(script: &mut Script) {
     if env::var_os(Definitions::VARIABLE).is_none() {
         return;
