@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 
 use super::command;
 use super::index::Index;
-use super::refs::{self, Target};
 use crate::util::files;
 
 /// How many refs git follows, one naming the next.
@@ -31,10 +30,10 @@ impl Checkout {
         let git_dir = if fs::metadata(&dot_git).ok()?.is_dir() {
             dot_git
         } else {
-            let line = refs::first_line(&dot_git)?;
+            let line = first_line(&dot_git)?;
             resolve(root, line.strip_prefix(b"gitdir: ")?)?
         };
-        let common_dir = refs::first_line(&git_dir.join("commondir"))
+        let common_dir = first_line(&git_dir.join("commondir"))
             .and_then(|line| resolve(&git_dir, &line))
             .unwrap_or_else(|| git_dir.clone());
         Some(Self {
@@ -106,21 +105,20 @@ impl Checkout {
     /// The branch, or the short commit of a detached HEAD. It starts git only for a reftable.
     pub fn branch(&self) -> Option<Vec<u8>> {
         let file = self.head_file();
-        let head = if file.ends_with("HEAD") {
-            refs::loose(&file)?
-        } else if let Some(name) = command::output(&self.root, &["symbolic-ref", "HEAD"]) {
-            Target::Ref(name.trim_ascii_end().into())
+        let full_name = if file.ends_with("HEAD") {
+            first_line(&file)?.strip_prefix(b"ref: ").map(Vec::from)
         } else {
-            Target::Commit(self.commit("HEAD", &mut vec![])?)
+            let printed = command::output(&self.root, &["symbolic-ref", "HEAD"]);
+            printed.map(|line| line.trim_ascii_end().into())
         };
-        let name = match &head {
-            Target::Ref(name) => name.strip_prefix(b"refs/heads/").unwrap_or(name),
-            Target::Commit(hash) => hash.as_bytes().get(..SHORT_COMMIT_DIGITS)?,
+        let name = match &full_name {
+            Some(name) => name.strip_prefix(b"refs/heads/").unwrap_or(name).to_vec(),
+            None => {
+                let commit = self.commit("HEAD", &mut vec![])?;
+                commit.get(..SHORT_COMMIT_DIGITS)?.into()
+            }
         };
-        if name.contains(&0) {
-            return None;
-        }
-        Some(name.to_vec())
+        Some(name).filter(|name| !name.contains(&0))
     }
 
     /// The commit that `name` (`HEAD`, a branch, a tag or a full ref) stands for.
@@ -150,14 +148,15 @@ impl Checkout {
                 shared => self.common_dir.join(shared),
             };
             read.push(file.clone());
-            match refs::loose(&file) {
-                Some(Target::Commit(hash)) => return Some(hash),
-                Some(Target::Ref(next)) => name = String::from_utf8_lossy(&next).into_owned(),
-                None => {
-                    let packed = self.common_dir.join("packed-refs");
-                    read.push(packed.clone());
-                    return refs::packed(&packed, &name);
-                }
+            let Some(line) = first_line(&file) else {
+                let packed = self.common_dir.join("packed-refs");
+                read.push(packed.clone());
+                return packed_commit(&packed, &name);
+            };
+            let line = String::from_utf8_lossy(&line);
+            match line.strip_prefix("ref: ") {
+                Some(next) => name = next.into(),
+                None => return Some(line.into()),
             }
         }
         None
@@ -176,6 +175,21 @@ impl Checkout {
         let args = ["status", "--porcelain", "--untracked-files=no", "--", &path];
         command::output(&self.root, &args).is_some_and(|changes| !changes.is_empty())
     }
+}
+
+/// The first line of one of git's small files.
+pub(super) fn first_line(path: &Path) -> Option<Vec<u8>> {
+    let bytes = files::read_all(path).ok()?;
+    let line = bytes.split(|&byte| byte == b'\n').next()?;
+    Some(line.trim_ascii_end().to_vec())
+}
+
+/// The commit that the `packed-refs` file gives for the ref `name`.
+fn packed_commit(file: &Path, name: &str) -> Option<String> {
+    let bytes = files::read_all(file).ok()?;
+    let end = memchr::memmem::find(&bytes, format!(" {name}\n").as_bytes())?;
+    let commit = bytes[..end].rsplit(|&byte| byte == b'\n').next()?;
+    Some(String::from_utf8_lossy(commit).into_owned())
 }
 
 /// Where a path in one of git's files leads. It may be relative to `base`.

@@ -4,7 +4,6 @@ mod checkout;
 mod command;
 mod index;
 mod origin;
-mod refs;
 
 pub use checkout::Checkout;
 pub use index::Index;

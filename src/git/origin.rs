@@ -4,8 +4,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use super::checkout::Checkout;
-use super::refs;
+use super::checkout::{Checkout, first_line};
 use crate::util::{files, paths};
 
 /// Local clones may have each other as their origin.
@@ -36,7 +35,7 @@ impl WorkTree {
 fn git_dir_behind_jj(root: &Path) -> Option<PathBuf> {
     // Such a file holds a path, which may be relative to the file's folder.
     let follow = |file: &Path| {
-        let target = OsString::from_vec(refs::first_line(file)?);
+        let target = OsString::from_vec(first_line(file)?);
         Some(file.parent()?.join(target))
     };
     // In every workspace but the first, this is a file that names the first one's folder.
