@@ -45,8 +45,8 @@ impl Index {
         }
         let folded = self
             .folded
-            .get_or_init(|| Folded::of(&self.names, Folding::of(&self.root)));
-        has_file_or_folder(&folded.names, &folded.folding.apply(name))
+            .get_or_init(|| Folded::new(&self.names, &folding_settings(&self.root)));
+        has_file_or_folder(&folded.names, &folded.fold(name))
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
@@ -56,41 +56,41 @@ impl Index {
     }
 }
 
-/// The differences between names that a filesystem ignores. Git finds them out when it creates a
-/// repository, and notes them in its configuration.
-#[derive(Clone, Copy, Default)]
-struct Folding {
+/// The differences between names that the filesystem ignores. Git finds them out when it creates a
+/// repository, and notes them in its configuration. Each line has a key and `true` or `false`.
+fn folding_settings(root: &Path) -> String {
+    let keys = r"^core\.(ignorecase|precomposeunicode)$";
+    // Git fails if neither is set.
+    command::text(root, &["config", "--bool", "--get-regexp", keys]).unwrap_or_default()
+}
+
+/// The tracked names, without the differences that the filesystem ignores.
+struct Folded {
     ignores_case: bool,
     /// Whether `é` is the same as `e` with a combining accent.
     ignores_unicode_form: bool,
+    /// Sorted. Empty where the filesystem ignores nothing, as the exact names say it all.
+    names: Vec<Vec<u8>>,
 }
 
-impl Folding {
-    fn of(root: &Path) -> Self {
-        let keys = r"^core\.(ignorecase|precomposeunicode)$";
-        // Git fails if neither is set.
-        let settings = command::text(root, &["config", "--bool", "--get-regexp", keys]);
-        Self::parse(&settings.unwrap_or_default())
-    }
-
-    /// `settings` has a key and `true` or `false` on each line.
-    fn parse(settings: &str) -> Self {
-        let mut folding = Self::default();
+impl Folded {
+    fn new(exact: &[Vec<u8>], settings: &str) -> Self {
         // The repository's own settings come last, and win over the user's.
-        for line in settings.lines() {
-            match line.split_once(' ') {
-                Some(("core.ignorecase", value)) => folding.ignores_case = value == "true",
-                Some(("core.precomposeunicode", value)) => {
-                    folding.ignores_unicode_form = value == "true";
-                }
-                _ => {}
-            }
+        let last_value = |key| settings.lines().rev().find_map(|it| it.strip_prefix(key));
+        let mut folded = Self {
+            ignores_case: last_value("core.ignorecase ") == Some("true"),
+            ignores_unicode_form: last_value("core.precomposeunicode ") == Some("true"),
+            names: vec![],
+        };
+        if folded.ignores_case || folded.ignores_unicode_form {
+            folded.names = exact.iter().map(|name| folded.fold(name)).collect();
+            folded.names.sort_unstable();
         }
-        folding
+        folded
     }
 
     /// One spelling for all the names that the filesystem takes for `name`.
-    fn apply(self, name: &[u8]) -> Vec<u8> {
+    fn fold(&self, name: &[u8]) -> Vec<u8> {
         let mut folded = Vec::with_capacity(name.len());
         for chunk in name.utf8_chunks() {
             let mut text = chunk.valid().to_owned();
@@ -106,24 +106,6 @@ impl Folding {
             folded.extend(chunk.invalid());
         }
         folded
-    }
-}
-
-/// The tracked names, each in the spelling that `folding` gives it.
-struct Folded {
-    folding: Folding,
-    /// Sorted. Empty where the filesystem ignores nothing, as the exact names say it all.
-    names: Vec<Vec<u8>>,
-}
-
-impl Folded {
-    fn of(exact: &[Vec<u8>], folding: Folding) -> Self {
-        let mut names = Vec::new();
-        if folding.ignores_case || folding.ignores_unicode_form {
-            names.extend(exact.iter().map(|name| folding.apply(name)));
-            names.sort_unstable();
-        }
-        Self { folding, names }
     }
 }
 
@@ -158,7 +140,7 @@ mod tests {
 
     fn spellings_found(settings: &str) -> Vec<&'static str> {
         let mut index = index();
-        index.folded = Folded::of(&index.names, Folding::parse(settings)).into();
+        index.folded = Folded::new(&index.names, settings).into();
         let tracked = [COMPOSED, DECOMPOSED, CAPITALS, DECOMPOSED_CAPITALS, "docs"];
         let untracked = ["doc", "Docs/Cafe.nix"];
         let mut names = [&tracked[..], &untracked].concat();
