@@ -6,7 +6,6 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::command;
-use super::index::Index;
 use crate::util::files;
 
 /// How many refs git follows, one naming the next.
@@ -46,11 +45,6 @@ impl Checkout {
     /// The nearest checkout that holds `dir`.
     pub fn around(dir: &Path) -> Option<Self> {
         dir.ancestors().find_map(Self::at)
-    }
-
-    /// The tracked files. `None` if git is missing or refuses.
-    pub fn index(&self) -> Option<Index> {
-        Index::read(&self.root)
     }
 
     /// The files that say what is tracked: this checkout's index, and those of its submodules.

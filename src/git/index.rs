@@ -20,7 +20,7 @@ pub struct Index {
 
 impl Index {
     /// Asks git about the checkout at `root`. `None` if git is missing or refuses.
-    pub(super) fn read(root: &Path) -> Option<Self> {
+    pub fn read(root: &Path) -> Option<Self> {
         let listing = command::output(root, &["ls-files", "-z", "--recurse-submodules"])
             .or_else(|| command::output(root, &["ls-files", "-z"]))?;
         let mut names: Vec<Vec<u8>> = listing

@@ -1,12 +1,14 @@
 //! Finds the answers to inputs in the world as it is now.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::ffi::OsString;
 use std::fs::{self, FileType, Metadata};
 use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use super::answer::{self, Answer, Answered, Fingerprint, Stat};
 use super::input::{Input, Place};
@@ -32,7 +34,25 @@ struct Repo {
     checkout: Option<Checkout>,
     index_fingerprint: Option<Fingerprint>,
     /// Read when first needed. It is `None` if git would not say.
-    index: OnceCell<Option<git::Index>>,
+    index: OnceCell<Option<Rc<git::Index>>>,
+}
+
+thread_local! {
+    /// What git has listed for each state of an index. A miss takes several looks, and starts git for only one.
+    static LISTED: RefCell<HashMap<(PathBuf, Fingerprint), Rc<git::Index>>> = RefCell::default();
+}
+
+impl Repo {
+    fn read_index(&self) -> Option<Rc<git::Index>> {
+        let root = &self.checkout.as_ref()?.root;
+        let Some(fingerprint) = self.index_fingerprint else {
+            return git::Index::read(root).map(Rc::new);
+        };
+        LISTED.with_borrow_mut(|listed| match listed.entry((root.clone(), fingerprint)) {
+            Entry::Occupied(known) => Some(known.get().clone()),
+            Entry::Vacant(new) => Some(new.insert(git::Index::read(root)?.into()).clone()),
+        })
+    }
 }
 
 /// One look at the world. Git's index is read once, so a new look needs a new reader.
@@ -142,8 +162,7 @@ impl<'a> Reader<'a> {
 
     pub fn index(&mut self, root: &Path) -> Option<&git::Index> {
         let repo = self.repo(root);
-        let index = repo.index.get_or_init(|| repo.checkout.as_ref()?.index());
-        index.as_ref()
+        repo.index.get_or_init(|| repo.read_index()).as_deref()
     }
 
     /// False if git hides `place` from evaluation.
