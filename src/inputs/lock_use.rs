@@ -23,15 +23,15 @@ pub struct LockUse {
 
 impl LockUse {
     /// Changes with the used inputs, and with all that Nix holds against flake.nix to see whether the two fit.
-    pub(super) fn hash(&self, file: &Path) -> Digest {
-        let Some(lock) = LockFile::read_if_sound(file) else {
-            return Digest::of(["unsound"]);
-        };
+    /// `None` if the file is not sound, so that no part of it can be told from the rest.
+    pub(super) fn hash(&self, file: &Path) -> Option<Digest> {
+        let lock = LockFile::read_if_sound(file)?;
         let used = Vec::from_iter(self.used.iter().map(|way| source(&lock, way)));
         let mut compared = compared_ways(&lock);
         compared.extend(self.overridden.iter().cloned());
         let requests = compared.iter().map(|way| json!([way, request(&lock, way)]));
-        Digest::of([json!([used, Vec::from_iter(requests)]).to_string()])
+        let text = json!([used, Vec::from_iter(requests)]).to_string();
+        Some(Digest::of([text]))
     }
 }
 

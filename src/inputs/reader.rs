@@ -277,7 +277,10 @@ impl<'a> Reader<'a> {
                     None => hash(),
                 }
             }
-            Input::Lock(_, used) if meta.is_file() => used.hash(&place.path),
+            Input::Lock(_, used) if meta.is_file() => {
+                let of_used = used.hash(&place.path);
+                of_used.unwrap_or_else(|| hash_file(&place.path, meta))
+            }
             Input::Listing(_, names) if meta.is_dir() => self.hash_listing(&place, names),
             _ => Digest::of([kind]),
         }

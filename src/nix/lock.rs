@@ -77,10 +77,15 @@ impl LockFile {
         #[derive(Deserialize)]
         struct Versioned {
             version: u64,
+            root: String,
+            nodes: BTreeMap<String, LockNode>,
         }
         let bytes = files::read(path, 64 << 20).ok()?;
-        let Versioned { version } = serde_json::from_slice(&bytes).ok()?;
-        let lock: Self = serde_json::from_slice(&bytes).ok()?;
+        let file: Versioned = serde_json::from_slice(&bytes).ok()?;
+        let lock = Self {
+            root: file.root,
+            nodes: file.nodes,
+        };
         let is_whole = |(key, node): (&String, &LockNode)| {
             let is_locked = node.locked.contains_key("type") && node.original.contains_key("type");
             let leads_somewhere = |edge| {
@@ -89,7 +94,7 @@ impl LockFile {
             };
             (is_locked || *key == lock.root) && node.inputs.values().all(leads_somewhere)
         };
-        let is_sound = VERSIONS.contains(&version) && lock.nodes.iter().all(is_whole);
+        let is_sound = VERSIONS.contains(&file.version) && lock.nodes.iter().all(is_whole);
         is_sound.then_some(lock)
     }
 

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use super::collector::Collector;
 use crate::inputs::{Input, LockUse, Place};
-use crate::nix::LockFile;
 use crate::observe::{Observation, Report};
 
 /// Tracks `declared` and the lock files of local flakes, apart from the one that is returned. That one is
@@ -41,9 +40,8 @@ fn declared_input(file: &Place, collector: &Collector) -> Input {
 }
 
 pub fn track(file: &Place, observation: &Observation, is_exact: bool, collector: &mut Collector) {
-    let is_sound = LockFile::read_if_sound(&file.path).is_some();
     match lock_use(observation) {
-        Some(used) if is_exact && is_sound && collector.is_visible(file) => {
+        Some(used) if is_exact && file.path.is_file() && collector.is_visible(file) => {
             collector.add(Input::Lock(file.clone(), Box::new(used)));
         }
         _ => {
