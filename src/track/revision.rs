@@ -1,9 +1,11 @@
 //! Tracks what evaluation can learn of a checkout beyond its files, where the shell depends on that.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::{Path, PathBuf};
 
 use super::collector::Collector;
+use super::origins::Origins;
 use crate::git::Checkout;
 use crate::inputs::{Input, Place};
 use crate::nix::StorePath;
@@ -24,8 +26,9 @@ pub fn track(observation: &Observation, collector: &mut Collector) -> Option<Str
         collector.add(Input::Commit { repo, reference });
     }
 
+    let may_ask_for_count = LazyCell::new(|| imports_name_count(observation, origins));
     let mut doubt = None;
-    for (tree, used) in work_trees(observation, collector) {
+    for (tree, used) in work_trees(observation, origins) {
         let uses_hash = used.contains("narHash") && !observation.is_only_time;
         let uses_time = used.iter().any(|name| name.starts_with("lastModified"));
         if uses_hash || uses_time && tree.repo.is_none() {
@@ -44,7 +47,7 @@ pub fn track(observation: &Observation, collector: &mut Collector) -> Option<Str
             continue;
         }
         collector.add(Input::Dirty { repo: repo.into() });
-        if uses_hash || used.contains("revCount") || may_ask_for_count(observation, collector) {
+        if uses_hash || used.contains("revCount") || *may_ask_for_count {
             collector.add(Input::Depth { repo: repo.into() });
         }
     }
@@ -55,7 +58,7 @@ pub fn track(observation: &Observation, collector: &mut Collector) -> Option<Str
 /// Each work tree whose revision matters, with the attributes that evaluation has used of it.
 fn work_trees<'a>(
     observation: &'a Observation,
-    collector: &Collector<'a, '_>,
+    origins: &'a Origins,
 ) -> Vec<(&'a Place, BTreeSet<&'a str>)> {
     let mut used: BTreeMap<&StorePath, BTreeSet<&str>> = BTreeMap::new();
     for report in &observation.revision {
@@ -67,19 +70,19 @@ fn work_trees<'a>(
     }
     let mut trees = vec![];
     for (path, names) in used {
-        let places = collector.origins.of_store_path(path).iter();
+        let places = origins.of_store_path(path).iter();
         trees.extend(places.map(|place| (place, names.clone())));
     }
     trees
 }
 
 /// A shallow clone has no `revCount`, and no report can show that code has asked for what is not there.
-fn may_ask_for_count(observation: &Observation, collector: &Collector) -> bool {
+fn imports_name_count(observation: &Observation, origins: &Origins) -> bool {
     observation.reports.iter().any(|report| {
         let Report::Import(access) = report else {
             return false;
         };
-        let local = collector.origins.of_path(&access.path).pop();
+        let local = origins.of_path(&access.path).pop();
         let mut file = local.map_or(PathBuf::from(&access.path), |place| place.path);
         if file.is_dir() {
             file.push("default.nix");
