@@ -23,68 +23,57 @@ pub struct Derivation {
     pub attributes: BTreeMap<String, String>,
 }
 
-/// The syntax of a `.drv` file. Tuples are lists too.
-enum Term {
-    Text(String),
-    List(Vec<Term>),
-}
+/// What is left to read of a `.drv` file. Each method takes one thing off the front, with the comma after it.
+struct Parser<'a>(&'a str);
 
-impl Term {
-    /// Takes one term off the front of `text`. `depth` is how many lists may still nest.
-    fn parse(text: &mut &str, depth: usize) -> Option<Self> {
-        if let Some(rest) = text.strip_prefix('"') {
-            *text = rest;
-            return parse_string(text).map(Self::Text);
-        }
-        *text = text.strip_prefix(['[', '('])?;
-        let mut items = vec![];
+impl Parser<'_> {
+    fn take(&mut self, token: &str) -> Option<()> {
+        let rest = self.0.strip_prefix(token)?;
+        self.0 = rest.strip_prefix(',').unwrap_or(rest);
+        Some(())
+    }
+
+    fn string(&mut self) -> Option<String> {
+        self.0 = self.0.strip_prefix('"')?;
+        let mut string = String::new();
         loop {
-            if let Some(rest) = text.strip_prefix([']', ')']) {
-                *text = rest;
-                return Some(Self::List(items));
+            let end = memchr::memchr2(b'"', b'\\', self.0.as_bytes())?;
+            string += &self.0[..end];
+            self.0 = &self.0[end..];
+            if self.take("\"").is_some() {
+                return Some(string);
             }
-            *text = text.strip_prefix(',').unwrap_or(text);
-            items.push(Self::parse(text, depth.checked_sub(1)?)?);
+            let mut escaped = self.0[1..].chars();
+            string.push(match escaped.next()? {
+                'n' => '\n',
+                'r' => '\r',
+                't' => '\t',
+                other => other,
+            });
+            self.0 = escaped.as_str();
         }
     }
 
-    fn items(&self) -> &[Self] {
-        match self {
-            Self::List(items) => items,
-            Self::Text(_) => &[],
-        }
+    fn store_path(&mut self) -> Option<StorePath> {
+        StorePath::holding(self.string()?.as_ref())
     }
 
-    fn text(&self) -> &str {
-        match self {
-            Self::Text(text) => text,
-            Self::List(_) => "",
+    fn list<T>(&mut self, item: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        self.take("[")?;
+        let mut items = vec![];
+        while self.take("]").is_none() {
+            items.push(item(self)?);
         }
+        Some(items)
     }
 
-    fn field(&self, position: usize) -> &str {
-        self.items().get(position).map_or("", Self::text)
-    }
-}
-
-/// Takes the rest of a string off the front of `text`, with its closing quote.
-fn parse_string(text: &mut &str) -> Option<String> {
-    let mut string = String::new();
-    loop {
-        let end = memchr::memchr2(b'"', b'\\', text.as_bytes())?;
-        string += &text[..end];
-        let mut letters = text[end..].chars();
-        if letters.next()? == '"' {
-            *text = letters.as_str();
-            return Some(string);
-        }
-        string.push(match letters.next()? {
-            'n' => '\n',
-            'r' => '\r',
-            't' => '\t',
-            other => other,
-        });
-        *text = letters.as_str();
+    /// A list of tuples, whose `fields` stand between parentheses.
+    fn tuples<T>(&mut self, fields: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        self.list(|parser| {
+            parser.take("(")?;
+            let tuple = fields(parser)?;
+            parser.take(")").and(Some(tuple))
+        })
     }
 }
 
@@ -97,43 +86,33 @@ impl Derivation {
 
     /// `Derive([OUTPUTS],[DERIVATIONS],[SOURCES],"SYSTEM","BUILDER",[ARGUMENTS],[VARIABLES])`
     fn parse(path: &StorePath, text: &str) -> Option<Self> {
-        let term = Term::parse(&mut text.strip_prefix("Derive")?, 5)?;
-        let [
-            outputs,
-            dependencies,
-            sources,
-            _,
-            builder,
-            arguments,
-            variables,
-        ] = term.items()
-        else {
-            return None;
-        };
-        let store_path = |text: &str| StorePath::holding(text.as_ref());
-        let dependencies = dependencies.items().iter().map(|pair| pair.field(0));
-        let sources = sources.items().iter().map(Term::text);
-        let command = std::iter::once(builder).chain(arguments.items());
-        let variables = variables.items().iter();
-        let mut attributes: BTreeMap<String, String> = variables
-            .map(|pair| (pair.field(0).into(), pair.field(1).into()))
-            .collect();
+        let mut parser = Parser(text);
+        parser.take("Derive(")?;
+        let outputs =
+            parser.tuples(|it| Some([it.string()?, it.string()?, it.string()?, it.string()?]))?;
+        let dependencies =
+            parser.tuples(|it| Some((it.store_path()?, it.list(Parser::string)?)))?;
+        let sources = parser.list(Parser::store_path)?;
+        let _system = parser.string()?;
+        let mut command = vec![parser.string()?];
+        command.extend(parser.list(Parser::string)?);
+        let variables = parser.tuples(|it| Some((it.string()?, it.string()?)))?;
+        parser.take(")")?;
+
+        let mut attributes = BTreeMap::from_iter(variables);
         if let Some(json) = attributes.remove("__json") {
             let structured: BTreeMap<String, Value> = serde_json::from_str(&json).ok()?;
-            attributes.extend(
-                structured
-                    .into_iter()
-                    .map(|(name, it)| (name, it.to_string())),
-            );
+            for (name, value) in structured {
+                attributes.insert(name, value.to_string());
+            }
         }
-        let outputs = outputs.items();
         Some(Self {
             path: path.clone(),
-            output_names: outputs.iter().map(|it| it.field(0).into()).collect(),
-            is_fixed: outputs.iter().any(|output| !output.field(3).is_empty()),
-            dependencies: dependencies.map(store_path).collect::<Option<_>>()?,
-            sources: sources.map(store_path).collect::<Option<_>>()?,
-            command: command.map(|word| word.text().into()).collect(),
+            is_fixed: outputs.iter().any(|[.., hash]| !hash.is_empty()),
+            output_names: outputs.into_iter().map(|[name, ..]| name).collect(),
+            dependencies: dependencies.into_iter().map(|(path, _)| path).collect(),
+            sources,
+            command,
             attributes,
         })
     }
@@ -233,7 +212,7 @@ mod tests {
             }
         }
         assert!((2500..5000).contains(&refusals), "{refusals}");
-        let deep = format!("Derive{}", "[".repeat(1 << 20));
+        let deep = format!("Derive({}", "[".repeat(1 << 20));
         assert!(Derivation::parse(&path, &deep).is_none());
     }
 }
