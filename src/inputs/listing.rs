@@ -21,16 +21,21 @@ pub enum Names {
 }
 
 /// The files that pass `filter`, the `subfolders`, and any new subfolder that holds such a file.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+///
+/// The fields are stored in this order. Those with a default came with format 3.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize)]
 pub struct Filtered {
     pub filter: Filter,
     /// These and the next two are as they were at the evaluation, in order of name.
     pub subfolders: Vec<String>,
     /// The extensions of the source files that `filter` hides. It counts when the last file of one goes,
     /// since a decoy cannot show what that would do.
+    #[serde(default)]
     pub kinds: Vec<String>,
     /// The names of the Nix files and manifests.
+    #[serde(default)]
     pub manifests: Vec<String>,
+    #[serde(default)]
     pub role: Role,
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use super::answer::{Answer, Answered, Fingerprint};
 use super::input::{Input, Place};
 use super::list::{Group, Inputs};
-use super::listing::{Filter, Filtered, Names, Role};
+use super::listing::{Filtered, Names};
 use super::lock_use::LockUse;
 use crate::util::{Digest, paths};
 
@@ -25,48 +25,20 @@ struct Row<'a>(
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
 enum Detail {
-    /// The fields of `Filtered`, in their order.
-    Filtered(Filter, Vec<String>, Vec<String>, Vec<String>, Role),
-    /// A filtered listing as it was stored before format 3.
-    Plain(Filter, Vec<String>),
-    Lock(LockUse),
+    Filtered(#[serde(serialize_with = "without_names")] Box<Filtered>),
+    Lock(Box<LockUse>),
 }
 
-impl Detail {
-    fn of(input: &Input) -> Option<Self> {
-        match input {
-            Input::Listing(_, Names::Filtered(filtered)) => {
-                let Filtered {
-                    filter,
-                    subfolders,
-                    kinds,
-                    manifests,
-                    role,
-                } = Filtered::clone(filtered);
-                Some(Self::Filtered(filter, subfolders, kinds, manifests, role))
-            }
-            Input::Lock(_, used) => Some(Self::Lock(LockUse::clone(used))),
-            _ => None,
-        }
-    }
-
-    fn into_names(self) -> Option<Names> {
-        let filtered = match self {
-            Self::Filtered(filter, subfolders, kinds, manifests, role) => Filtered {
-                filter,
-                subfolders,
-                kinds,
-                manifests,
-                role,
-            },
-            Self::Plain(filter, subfolders) => Filtered {
-                subfolders,
-                ..Filtered::new(filter, &[])
-            },
-            Self::Lock(_) => return None,
-        };
-        Some(Names::Filtered(Box::new(filtered)))
-    }
+/// Derived code reads the fields back by their order.
+fn without_names<S: Serializer>(it: &Filtered, serializer: S) -> Result<S::Ok, S::Error> {
+    (
+        &it.filter,
+        &it.subfolders,
+        &it.kinds,
+        &it.manifests,
+        it.role,
+    )
+        .serialize(serializer)
 }
 
 #[derive(Serialize, Deserialize)]
@@ -97,7 +69,12 @@ fn to_row(item: &Answered, folder: &Path) -> Row<'static> {
         Input::Source(_) => "source",
         _ => input.kind(),
     };
-    Row(kind, subject.into(), hash, fingerprint, Detail::of(input))
+    let detail = match input {
+        Input::Listing(_, Names::Filtered(filtered)) => Some(Detail::Filtered(filtered.clone())),
+        Input::Lock(_, used) => Some(Detail::Lock(used.clone())),
+        _ => None,
+    };
+    Row(kind, subject.into(), hash, fingerprint, detail)
 }
 
 /// `None` if the kind is unknown.
@@ -111,20 +88,20 @@ fn from_row(row: Row, repo: Option<&Arc<Path>>) -> Option<Answered> {
         repo: repo.cloned(),
     };
     let text = |path: PathBuf| path.to_string_lossy().into_owned();
-    let names = |detail: Option<Detail>| detail.map_or(Some(Names::All), Detail::into_names);
+    let (names, used) = match detail {
+        None => (Some(Names::All), None),
+        Some(Detail::Filtered(filtered)) => (Some(Names::Filtered(filtered)), None),
+        Some(Detail::Lock(used)) => (None, Some(used)),
+    };
     let input = match kind {
         "file" => Input::File(place(subject)),
         "copied" => Input::Copied(place(subject)),
         "exists" => Input::Exists(place(subject)),
         "source" => Input::Source(place(subject)),
-        "listing" => Input::Listing(place(subject), names(detail)?),
         // Format 1 had two more kinds of listing. The subject of `matches` ends in a pattern.
-        "manifests" => Input::Listing(place(subject), names(detail)?),
-        "matches" => Input::Listing(place(subject.parent()?.into()), names(detail)?),
-        "lock" => match detail? {
-            Detail::Lock(used) => Input::Lock(place(subject), Box::new(used)),
-            _ => return None,
-        },
+        "listing" | "manifests" => Input::Listing(place(subject), names?),
+        "matches" => Input::Listing(place(subject.parent()?.into()), names?),
+        "lock" => Input::Lock(place(subject), used?),
         "variable" => Input::Variable {
             name: text(subject),
         },
