@@ -1,6 +1,6 @@
 //! An input together with its answer.
 
-use std::fs::Metadata;
+use std::fs::{FileType, Metadata};
 use std::num::NonZeroU64;
 use std::os::unix::fs::MetadataExt;
 
@@ -20,14 +20,9 @@ pub enum Stat {
     Missing,
     /// The path leads through a file, or through a folder that may not be entered.
     Unreachable,
-    Symlink {
-        ctime: Time,
-    },
-    File {
-        mtime: i64,
-        ctime: Time,
-    },
-    Folder {
+    Present {
+        kind: FileType,
+        /// In whole seconds, as direnv compares it.
         mtime: i64,
         ctime: Time,
     },
@@ -35,24 +30,10 @@ pub enum Stat {
 
 impl Stat {
     pub fn of(meta: &Metadata) -> Self {
-        let mtime = meta.mtime();
-        let ctime = files::ctime(meta);
-        if meta.is_symlink() {
-            Self::Symlink { ctime }
-        } else if meta.is_dir() {
-            Self::Folder { mtime, ctime }
-        } else {
-            Self::File { mtime, ctime }
-        }
-    }
-
-    /// When the path last changed in any way, if it exists.
-    pub fn ctime(self) -> Option<Time> {
-        match self {
-            Self::Missing | Self::Unreachable => None,
-            Self::Symlink { ctime } | Self::File { ctime, .. } | Self::Folder { ctime, .. } => {
-                Some(ctime)
-            }
+        Self::Present {
+            kind: meta.file_type(),
+            mtime: meta.mtime(),
+            ctime: files::ctime(meta),
         }
     }
 }
@@ -70,7 +51,10 @@ pub struct Answer {
 impl Answer {
     /// When the input's path last changed, if it has one and that exists.
     pub fn ctime(&self) -> Option<Time> {
-        self.stat?.ctime()
+        match self.stat? {
+            Stat::Present { ctime, .. } => Some(ctime),
+            Stat::Missing | Stat::Unreachable => None,
+        }
     }
 
     pub fn is_on_disk(&self) -> bool {

@@ -132,7 +132,7 @@ impl<'a> Snapshot<'a> {
     fn has_path_changed(&self, item: &Answered) -> bool {
         let Answered { input, answer } = item;
         let path = self.path_of(input);
-        let is_folder = matches!(answer.stat, Some(Stat::Folder { .. }));
+        let is_folder = matches!(answer.stat, Some(Stat::Present { kind, .. }) if kind.is_dir());
         // A write to these changes the ctime, but not the answer.
         let is_about_presence = is_folder || matches!(input, Input::Exists(_) | Input::Source(_));
         match self.hashes.get(input) {

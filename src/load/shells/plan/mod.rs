@@ -49,7 +49,7 @@ impl<'a> Plan<'a> {
         let Answered { input, answer } = item;
         let is_absent = matches!(answer.stat, Some(Stat::Missing));
         let needs_index = answer.is_hidden()
-            || matches!(answer.stat, Some(Stat::Symlink { .. }))
+            || matches!(answer.stat, Some(Stat::Present { kind, .. }) if kind.is_symlink())
             || matches!(input, Input::Dirty { .. });
         if needs_index {
             self.indexes.extend(input.repo());
@@ -157,7 +157,7 @@ fn watch_for(item: &Answered, root: &Path) -> Option<Watch> {
     let path = paths::join(root, item.input.subject());
     let known = match item.answer.stat {
         Some(Stat::Missing) => return Watch::known(&path, None),
-        Some(Stat::File { mtime, .. } | Stat::Folder { mtime, .. }) => {
+        Some(Stat::Present { kind, mtime, .. }) if !kind.is_symlink() => {
             Watch::known(&path, Some(mtime))
         }
         _ => None,
