@@ -1,6 +1,6 @@
 //! A generation's inputs, and the check of whether they have changed.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::answer::{Answered, Fingerprint};
@@ -23,7 +23,7 @@ pub(super) struct Group {
 pub struct Inputs(pub(super) Vec<Group>);
 
 /// What it took to know that no input has changed.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rechecked {
     OnlyStats,
     /// Something had to be read, so storing the inputs again would speed up the next check.
@@ -34,17 +34,15 @@ impl Inputs {
     /// Finds the present answer to each of `inputs`.
     pub fn read(inputs: impl IntoIterator<Item = Input>, reader: &mut Reader) -> Self {
         let mut groups: Vec<Group> = vec![];
-        let mut positions: BTreeMap<Option<PathBuf>, usize> = BTreeMap::new();
         for input in inputs {
-            let repo = input.repo().map(Path::to_owned);
-            let position = *positions.entry(repo.clone()).or_insert(groups.len());
-            if position == groups.len() {
-                let index = repo.as_deref().and_then(|it| reader.index_fingerprint(it));
-                let answered = vec![];
+            let repo = input.repo();
+            let known = groups.iter().position(|it| it.repo.as_deref() == repo);
+            let position = known.unwrap_or(groups.len());
+            if known.is_none() {
                 groups.push(Group {
-                    repo,
-                    index,
-                    answered,
+                    repo: repo.map(Path::to_owned),
+                    index: repo.and_then(|it| reader.index_fingerprint(it)),
+                    answered: vec![],
                 });
             }
             let answer = reader.answer(&input);
@@ -59,9 +57,7 @@ impl Inputs {
         let mut changes = vec![];
         let mut rechecked = Rechecked::OnlyStats;
         for group in &mut self.0 {
-            if group.check(reader, most, &mut changes) == Rechecked::Contents {
-                rechecked = Rechecked::Contents;
-            }
+            rechecked = rechecked.max(group.check(reader, most, &mut changes));
             if changes.len() >= most {
                 break;
             }
