@@ -18,8 +18,6 @@ pub fn fingerprint(meta: &Metadata) -> Option<Fingerprint> {
 #[derive(Clone, Copy, Debug)]
 pub enum Stat {
     Missing,
-    /// The path leads through a file, or through a folder that may not be entered.
-    Unreachable,
     Present {
         kind: FileType,
         /// In whole seconds, as direnv compares it.
@@ -44,7 +42,7 @@ pub struct Answer {
     pub hash: Digest,
     /// While the path has this fingerprint, the hash holds.
     pub fingerprint: Option<Fingerprint>,
-    /// What this process last saw of the path. It is not stored.
+    /// What this process last saw of the path, if it could look there. It is not stored.
     pub stat: Option<Stat>,
 }
 
@@ -53,7 +51,7 @@ impl Answer {
     pub fn ctime(&self) -> Option<Time> {
         match self.stat? {
             Stat::Present { ctime, .. } => Some(ctime),
-            Stat::Missing | Stat::Unreachable => None,
+            Stat::Missing => None,
         }
     }
 

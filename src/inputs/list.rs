@@ -155,7 +155,7 @@ impl Group {
             if item.answer.stat.is_some() {
                 continue;
             }
-            let now = reader.answer_again(item, index);
+            let now = reader.answer_with(&item.input, Some((&item.answer, index)));
             if now.hash != item.answer.hash {
                 changes.push(Change::new(item, &now));
                 item.answer.stat = now.stat;

@@ -10,7 +10,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::answer::{self, Answer, Answered, Fingerprint, Stat};
+use super::answer::{self, Answer, Fingerprint, Stat};
 use super::input::{Input, Place};
 use super::listing::{Filter, Names};
 use super::search;
@@ -199,12 +199,12 @@ impl<'a> Reader<'a> {
         self.answer_with(input, None)
     }
 
-    /// The present answer to an input, without reading again what `earlier` vouches for.
-    pub(super) fn answer_again(&mut self, earlier: &Answered, index: Index) -> Answer {
-        self.answer_with(&earlier.input, Some((&earlier.answer, index)))
-    }
-
-    fn answer_with(&mut self, input: &Input, earlier: Option<(&Answer, Index)>) -> Answer {
+    /// The present answer to an input, without reading again what an `earlier` one vouches for.
+    pub(super) fn answer_with(
+        &mut self,
+        input: &Input,
+        earlier: Option<(&Answer, Index)>,
+    ) -> Answer {
         let mut answer = Answer {
             hash: Digest::ABSENT,
             fingerprint: None,
@@ -217,10 +217,7 @@ impl<'a> Reader<'a> {
         let meta = match fs::symlink_metadata(paths::join(&self.project.root, &place.path)) {
             Ok(meta) => meta,
             Err(error) => {
-                answer.stat = Some(match error.kind() {
-                    ErrorKind::NotFound => Stat::Missing,
-                    _ => Stat::Unreachable,
-                });
+                answer.stat = (error.kind() == ErrorKind::NotFound).then_some(Stat::Missing);
                 return answer;
             }
         };
