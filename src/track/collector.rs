@@ -1,10 +1,11 @@
 //! Gathers inputs: follows symlinks, leaves out what cannot change, and keeps within the limit.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fs::FileType;
 use std::path::{Path, PathBuf};
 
+use super::Tracked;
 use super::nixpkgs::Checkouts;
 use super::origins::Origins;
 use crate::inputs::{Filter, Filtered, HUGE, Input, LIMIT, Names, Place, Reader};
@@ -19,12 +20,12 @@ const VOLATILE: [&str; 3] = ["/proc", "/sys", "/dev"];
 pub struct Collector<'a, 'r> {
     pub project: &'r Project,
     pub origins: &'a Origins,
-    reader: &'a mut Reader<'r>,
+    pub reader: &'a mut Reader<'r>,
+    /// What has been found so far. Inputs get there through `add`.
+    pub tracked: Tracked,
     checkouts: Checkouts,
     resolver: Resolver,
-    inputs: Vec<Input>,
     known: HashSet<Input>,
-    warnings: BTreeSet<String>,
 }
 
 impl<'a, 'r> Collector<'a, 'r> {
@@ -33,28 +34,26 @@ impl<'a, 'r> Collector<'a, 'r> {
             project: reader.project(),
             origins,
             reader,
+            tracked: Tracked::default(),
             checkouts,
             resolver: Resolver::default(),
-            inputs: vec![],
             known: HashSet::new(),
-            warnings: BTreeSet::new(),
         }
     }
 
-    /// The inputs, and the warnings about them.
-    pub fn finish(mut self) -> (Vec<Input>, BTreeSet<String>) {
+    pub fn finish(mut self) -> Tracked {
         for input in self.checkouts.inputs() {
             self.add(input);
         }
-        (self.inputs, self.warnings)
+        self.tracked
     }
 
     pub fn warn(&mut self, warning: String) {
-        self.warnings.insert(warning);
+        self.tracked.warnings.insert(warning);
     }
 
     pub fn is_full(&self) -> bool {
-        self.inputs.len() >= LIMIT
+        self.tracked.inputs.len() >= LIMIT
     }
 
     /// Whether `folder` is the project, or more.
@@ -70,12 +69,12 @@ impl<'a, 'r> Collector<'a, 'r> {
         }
         let input = input.relative_to(&self.project.root);
         if self.known.insert(input.clone()) {
-            self.inputs.push(input);
+            self.tracked.inputs.push(input);
         }
     }
 
     /// Whether a change to `place`, which is free of symlinks, could reach evaluation and is ours to notice.
-    pub fn matters(&mut self, place: &Place) -> bool {
+    fn matters(&mut self, place: &Place) -> bool {
         let path = &place.path;
         let is_git_itself = place.repo.is_some() && path.iter().any(|name| name == ".git");
         StorePath::holding(path).is_none()
@@ -127,28 +126,18 @@ impl<'a, 'r> Collector<'a, 'r> {
         folders.any(|it| self.reader.is_layout(it))
     }
 
-    /// False if git hides `place` from evaluation.
-    pub fn is_visible(&mut self, place: &Place) -> bool {
-        self.reader.is_visible(place)
-    }
-
     /// What evaluation can see in `folder`. Litter is left out, unless git tracks it.
     pub fn entries(&mut self, folder: &Place) -> Vec<(OsString, FileType)> {
         if folder.repo.is_some() {
             return self.reader.entries(folder);
         }
-        self.listed_entries(folder)
-    }
-
-    /// What counts in a listing of all of `folder`.
-    pub fn listed_entries(&mut self, folder: &Place) -> Vec<(OsString, FileType)> {
         self.reader.listed_entries(folder)
     }
 
     /// Tracks those names in `folder` that pass `filter`, or else all.
     pub fn add_listing(&mut self, folder: &Place, filter: Option<Filter>) {
         let names = filter.map_or(Names::All, |filter| {
-            let filtered = Filtered::new(filter, &self.listed_entries(folder));
+            let filtered = Filtered::new(filter, &self.reader.listed_entries(folder));
             Names::Filtered(Box::new(filtered))
         });
         self.add(Input::Listing(folder.clone(), names));
@@ -172,7 +161,7 @@ impl<'a, 'r> Collector<'a, 'r> {
     }
 
     fn listings_without_source(&self) -> impl Iterator<Item = (Place, &Filtered)> {
-        self.inputs.iter().filter_map(|input| match input {
+        self.tracked.inputs.iter().filter_map(|input| match input {
             Input::Listing(folder, Names::Filtered(it)) if it.filter == Filter::NotSource => {
                 Some((folder.under(&self.project.root), &**it))
             }

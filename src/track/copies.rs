@@ -15,15 +15,6 @@ use crate::nix::StorePath;
 use crate::observe::Observation;
 use crate::util::{files, paths};
 
-#[derive(Default)]
-pub struct Copies {
-    pub of_source: Vec<SourceCopy>,
-    /// The copies of the source that the shell names in `src` and nowhere else.
-    pub only_src: Vec<StorePath>,
-    /// Relative to the project's root.
-    pub tracked_folders: Vec<PathBuf>,
-}
-
 /// A local file or folder, and the copy that says which of its files a filter has let through.
 struct Copy<'a> {
     original: Place,
@@ -31,114 +22,107 @@ struct Copy<'a> {
     filtered: Option<&'a Path>,
 }
 
-pub fn track(mentions: &Mentions, observation: &Observation, collector: &mut Collector) -> Copies {
+pub fn track(mentions: &Mentions, observation: &Observation, collector: &mut Collector) {
     let origins = collector.origins;
-    let mut copies = Copies::default();
     let mut used = Vec::from_iter(&mentions.uses);
     // Single files first, in case the folders reach the limit.
     used.sort_by_cached_key(|(path, _)| path.as_path().is_dir());
     for (path, uses) in used {
         for original in origins.of_store_path(path) {
-            copies.track_one(path, original, uses, collector);
+            track_one(path, original, uses, collector);
         }
     }
-    let of_source = copies.of_source.iter_mut().map(|source| &mut source.copy);
-    for copy in of_source.chain(&mut copies.only_src) {
+    let tracked = &mut collector.tracked;
+    let of_source = tracked.source_copies.iter_mut().map(|it| &mut it.copy);
+    for copy in of_source.chain(&mut tracked.only_src) {
         if let Some(real) = observation.real_copies.get(copy) {
             copy.clone_from(real);
         }
     }
-    copies
 }
 
-impl Copies {
-    fn track_one(
-        &mut self,
-        path: &StorePath,
-        original: &Place,
-        uses: &Uses,
-        collector: &mut Collector,
-    ) {
-        let Some(original) = collector.follow(original) else {
-            return;
-        };
-        let is_fetched = collector.origins.is_fetched(path);
-        let mut copy = Copy {
-            original,
-            filtered: None,
-        };
-        if !is_fetched && files::is_real_dir(path.as_path()) {
-            copy.filtered = Some(path.as_path());
-        }
-        let folder = &copy.original.path;
-        let is_source = collector.project.is_declared_source(folder)
-            || collector.is_whole_project(folder) && !copy.is_selection(collector);
-        let is_only_src = !uses.is_whole() && uses.parts.is_empty();
-
-        if is_source || is_only_src {
-            self.note_source(path, folder, uses, collector);
-            if !uses.by_tools.is_empty() {
-                copy.track_manifests(uses, collector);
-            }
-        } else if uses.is_whole() || !is_fetched {
-            return self.track_all(&copy, collector);
-        }
-        for part in &uses.parts {
-            self.track_part(&copy.original, part, collector);
-        }
+fn track_one(path: &StorePath, original: &Place, uses: &Uses, collector: &mut Collector) {
+    let Some(original) = collector.follow(original) else {
+        return;
+    };
+    let is_fetched = collector.origins.is_fetched(path);
+    let mut copy = Copy {
+        original,
+        filtered: None,
+    };
+    if !is_fetched && files::is_real_dir(path.as_path()) {
+        copy.filtered = Some(path.as_path());
     }
+    let folder = &copy.original.path;
+    let is_source = collector.project.is_declared_source(folder)
+        || collector.is_whole_project(folder) && !copy.is_selection(collector);
+    let is_only_src = !uses.is_whole() && uses.parts.is_empty();
 
-    fn note_source(&mut self, path: &StorePath, folder: &Path, uses: &Uses, collector: &Collector) {
-        let root = &collector.project.root;
-        let attributes = uses
-            .by_shell
-            .iter()
-            .map(|name| format!("the shell's {name}"));
-        self.of_source.push(SourceCopy {
-            folder: folder.strip_prefix(root).unwrap_or(folder).into(),
-            copy: path.clone(),
-            tools: uses.by_tools.iter().cloned().chain(attributes).collect(),
-        });
-        if uses.as_src && !uses.is_whole() && uses.parts.is_empty() {
-            self.only_src.push(path.clone());
-        }
+    if is_only_src {
+        collector.tracked.only_src.push(path.clone());
     }
-
-    /// For `"${self}/bin"` and its like.
-    fn track_part(&mut self, top: &Place, part: &str, collector: &mut Collector) {
-        let named = paths::normalize(&top.path.join(part));
-        if !named.starts_with(&top.path) || collector.project.is_declared_source(&named) {
-            return;
+    if is_source || is_only_src {
+        note_source(path, folder, uses, collector);
+        if !uses.by_tools.is_empty() {
+            copy.track_manifests(uses, collector);
         }
-        // The text may have been cut short, at a space in a name.
-        let existing = named.ancestors().find(|it| it.symlink_metadata().is_ok());
-        let existing = existing.filter(|path| !collector.is_whole_project(path));
-        let place = top.with_path(existing.unwrap_or(&named).into());
-        if let Some(original) = collector.follow(&place)
-            && !collector.is_whole_project(&original.path)
-        {
-            let filtered = None;
-            self.track_all(&Copy { original, filtered }, collector);
-        }
+    } else if uses.is_whole() || !is_fetched {
+        return copy.track_all(collector);
     }
+    for part in &uses.parts {
+        track_part(&copy.original, part, collector);
+    }
+}
 
+fn note_source(path: &StorePath, folder: &Path, uses: &Uses, collector: &mut Collector) {
+    let root = &collector.project.root;
+    let attributes = uses
+        .by_shell
+        .iter()
+        .map(|name| format!("the shell's {name}"));
+    collector.tracked.source_copies.push(SourceCopy {
+        folder: folder.strip_prefix(root).unwrap_or(folder).into(),
+        copy: path.clone(),
+        tools: uses.by_tools.iter().cloned().chain(attributes).collect(),
+    });
+}
+
+/// For `"${self}/bin"` and its like.
+fn track_part(top: &Place, part: &str, collector: &mut Collector) {
+    let named = paths::normalize(&top.path.join(part));
+    if !named.starts_with(&top.path) || collector.project.is_declared_source(&named) {
+        return;
+    }
+    // The text may have been cut short, at a space in a name.
+    let existing = named.ancestors().find(|it| it.symlink_metadata().is_ok());
+    let existing = existing.filter(|path| !collector.is_whole_project(path));
+    let place = top.with_path(existing.unwrap_or(&named).into());
+    if let Some(original) = collector.follow(&place)
+        && !collector.is_whole_project(&original.path)
+    {
+        let filtered = None;
+        Copy { original, filtered }.track_all(collector);
+    }
+}
+
+impl Copy<'_> {
     /// Tracks a file, or a folder with all that was copied of it.
-    fn track_all(&mut self, copy: &Copy, collector: &mut Collector) {
+    fn track_all(&self, collector: &mut Collector) {
         let project = collector.project;
-        if !copy.original.path.is_dir() {
-            collector.add_file(&copy.original);
+        if !self.original.path.is_dir() {
+            collector.add_file(&self.original);
             return;
         }
-        let is_selection = collector.is_whole_project(&copy.original.path);
+        let is_selection = collector.is_whole_project(&self.original.path);
         let mut source_extensions = BTreeSet::new();
         let mut pending = VecDeque::from([PathBuf::new()]);
         while let Some(inside) = pending.pop_front()
             && !collector.is_full()
         {
-            let folder = copy.original.join(&inside);
+            let folder = self.original.join(&inside);
             let mut entries = collector.entries(&folder);
             let count = entries.len();
-            entries.retain(|(name, _)| copy.has(&inside.join(name)));
+            entries.retain(|(name, _)| self.has(&inside.join(name)));
             // A selection that passes over some files here and takes no source is not after new source.
             let takes_source = entries.iter().any(|(name, _)| file_names::is_source(name));
             if is_selection && entries.len() < count && !takes_source {
@@ -149,8 +133,8 @@ impl Copies {
             let is_named_folder = inside.components().count() == usize::from(is_selection);
             if is_named_folder {
                 let path = folder.path.strip_prefix(&project.root);
-                self.tracked_folders
-                    .push(path.unwrap_or(&folder.path).into());
+                let path = path.unwrap_or(&folder.path);
+                collector.tracked.copied_folders.push(path.into());
             }
             for (name, kind) in entries {
                 let place = folder.join(&name);
@@ -167,12 +151,10 @@ impl Copies {
         }
         // A filter that has let a source file through may take another of its kind from any folder.
         for extension in source_extensions {
-            collector.add_listings_of_kind(&copy.original.path, &extension);
+            collector.add_listings_of_kind(&self.original.path, &extension);
         }
     }
-}
 
-impl Copy<'_> {
     /// Whether the copy has `inside`, given that the original has.
     fn has(&self, inside: &Path) -> bool {
         let is_there = |copy: &Path| copy.join(inside).symlink_metadata().is_ok();

@@ -76,7 +76,7 @@ impl<'a> Listings<'a> {
         }
         if self.walk_tops.contains(self.top_of(&place.path)) {
             // It had no decoys either for lack of source files, or since evaluation had tried to use them.
-            if source_kinds(&collector.listed_entries(&folder)).is_empty() {
+            if source_kinds(&collector.reader.listed_entries(&folder)).is_empty() {
                 return collector.add_listing(&folder, Some(Filter::Any));
             }
             self.suppliers.push(folder.clone());
@@ -89,7 +89,7 @@ impl<'a> Listings<'a> {
     pub fn track_more_of_taken_kinds(&self, collector: &mut Collector) {
         let mut wanted = BTreeSet::new();
         for supplier in &self.suppliers {
-            let mut kinds = source_kinds(&collector.listed_entries(supplier));
+            let mut kinds = source_kinds(&collector.reader.listed_entries(supplier));
             kinds.remove(KIND_OF_EVERY_DECOY);
             for kind in kinds {
                 wanted.insert((self.reach(supplier, &kind, collector), kind));

@@ -41,7 +41,7 @@ fn declared_input(file: &Place, collector: &Collector) -> Input {
 
 pub fn track(file: &Place, observation: &Observation, is_exact: bool, collector: &mut Collector) {
     match lock_use(observation) {
-        Some(used) if is_exact && file.path.is_file() && collector.is_visible(file) => {
+        Some(used) if is_exact && file.path.is_file() && collector.reader.is_visible(file) => {
             collector.add(Input::Lock(file.clone(), Box::new(used)));
         }
         _ => {

@@ -14,12 +14,10 @@ const HASH_START_LENGTH: usize = 7;
 /// These end a path in a script.
 const PATH_ENDINGS: &str = "\"'`:;,$\\(){}[]<>|&*?";
 
-/// All the uses of one store path.
+/// All the uses of one store path. If it has none of these, the shell has it only as its own `src`.
 #[derive(Default)]
 pub struct Uses {
-    /// The shell has it, or a part of it, as its own `src`.
-    pub as_src: bool,
-    /// The shell's other attributes that name the whole of it.
+    /// The shell's attributes that name the whole of it, apart from `src`.
     pub by_shell: BTreeSet<String>,
     /// The derivations that name the whole of it, apart from the shell.
     pub by_tools: BTreeSet<String>,
@@ -225,7 +223,7 @@ impl Search<'_> {
         let part = part.trim_matches('/');
         let uses = self.found.uses.entry(path).or_default();
         match user {
-            User::ShellSrc => uses.as_src = true,
+            User::ShellSrc => {}
             _ if !part.is_empty() && part != "." => {
                 uses.parts.insert(part.into());
             }

@@ -27,6 +27,7 @@ use mentions::Mentions;
 use nixpkgs::Checkouts;
 use origins::Origins;
 
+#[derive(Default)]
 pub struct Tracked {
     pub inputs: Vec<Input>,
     pub tracking: Tracking,
@@ -57,7 +58,7 @@ pub fn track(
     reads::track(request, observation, &mut listings, &mut collector);
     let doubt_about_revision = revision::track(observation, &mut collector);
     let mentions = Mentions::find(observation, &origins);
-    let copies = copies::track(&mentions, observation, &mut collector);
+    copies::track(&mentions, observation, &mut collector);
 
     let doubt = observation.doubt.clone().or_else(|| origins.doubt.clone());
     let doubt = doubt.or_else(|| mentions.doubt()).or(doubt_about_revision);
@@ -67,27 +68,17 @@ pub fn track(
     if doubt.is_some() {
         wide::track(&mentions.unexplained, &mut collector);
     }
-    let tracking = match doubt {
+    collector.tracked.tracking = match doubt {
         Some(reason) => Tracking::Wide(reason),
         None if collector.is_full() => Tracking::Partial,
         None => Tracking::Exact,
     };
 
-    let mut sources = sources(observation, &origins, &collector);
-    sources.retain(|path| copies.of_source.iter().all(|it| it.copy != *path));
-    let named = named::in_store(&mentions.named, observation, &mut collector);
-    let (mut inputs, warnings) = collector.finish();
-    roles::assign(&mut inputs, &listings, reader.project());
-    Tracked {
-        inputs,
-        tracking,
-        sources,
-        named,
-        source_copies: copies.of_source,
-        only_src: copies.only_src,
-        copied_folders: copies.tracked_folders,
-        warnings,
-    }
+    collector.tracked.sources = sources(observation, &origins, &collector);
+    named::track(&mentions.named, observation, &mut collector);
+    let mut tracked = collector.finish();
+    roles::assign(&mut tracked.inputs, &listings, reader.project());
+    tracked
 }
 
 /// The sources that evaluation used or that a lock file pins, of those that the store has.
@@ -115,5 +106,7 @@ fn sources(
     for folder in &origins.flake_folders {
         sources.extend(LockFile::read(&folder.path).sources_in_store());
     }
+    let copies = &collector.tracked.source_copies;
+    sources.retain(|path| copies.iter().all(|it| it.copy != *path));
     sources
 }

@@ -13,13 +13,8 @@ use crate::observe::Observation;
 use crate::request::encode_for_url;
 use crate::util::BestEffort;
 
-/// Those of `named` that the store has, after one try to put the others there.
-pub fn in_store(
-    named: &BTreeSet<StorePath>,
-    observation: &Observation,
-    collector: &mut Collector,
-) -> BTreeSet<StorePath> {
-    let mut present = BTreeSet::new();
+/// Keeps those of `named` that the store has, after one try to put the others there.
+pub fn track(named: &BTreeSet<StorePath>, observation: &Observation, collector: &mut Collector) {
     for observed in named {
         let path = observation.real_copies.get(observed).unwrap_or(observed);
         // Newer versions of Nix only mount a local source.
@@ -31,7 +26,7 @@ pub fn in_store(
             }
         }
         if path.exists() {
-            present.insert(path.clone());
+            collector.tracked.named.insert(path.clone());
         } else {
             collector.warn(format!(
                 "the shell names {} with no context, and Nix has not put that in the store: \
@@ -40,7 +35,6 @@ pub fn in_store(
             ));
         }
     }
-    present
 }
 
 /// The arguments for `fetchTree` that may give the source which Nix has made of `tree`.

@@ -4,7 +4,6 @@ use super::collector::Collector;
 use super::listings::Listings;
 use crate::inputs::{Input, Place};
 use crate::nix::log::{self, QuotedPath};
-use crate::nix::settings::Settings;
 use crate::observe::{Observation, Report};
 use crate::request::{FlakeRef, Request};
 use crate::util::paths;
@@ -99,7 +98,7 @@ fn track_surroundings(request: &Request, observation: &Observation, collector: &
 /// Tracks what decides which folder `reference` stands for: the registries, or the symlinks in its path.
 fn track_way_to_flake(reference: &FlakeRef, collector: &mut Collector) {
     if reference.is_indirect() {
-        for registry in Settings::read().registries() {
+        for registry in collector.reader.settings().registries() {
             collector.add_file(&Place::new(registry, None));
         }
     }
