@@ -69,23 +69,20 @@ impl Mentions {
     }
 
     pub fn find(observation: &Observation, origins: &Origins) -> Self {
-        let written = observation
-            .reports
-            .iter()
-            .filter_map(|report| match report {
-                Report::Written { path } => Some(path),
-                _ => None,
-            });
-        let accesses = observation.reports.iter().filter_map(Report::access);
-        let unbuilt = accesses.filter(|access| access.builds.is_empty());
-        let read = unbuilt.filter_map(|access| StorePath::holding(access.path.as_ref()));
         let mut search = Search {
             origins,
-            written: written.collect(),
-            read: read.collect(),
+            written: HashSet::new(),
+            read: HashSet::new(),
             own_source: origins.own_source(observation),
             found: Self::default(),
         };
+        for report in &observation.reports {
+            if let Report::Written { path } = report {
+                search.written.insert(path);
+            } else if let Some(access) = report.access().filter(|it| it.builds.is_empty()) {
+                search.read.extend(StorePath::holding(access.path.as_ref()));
+            }
+        }
         for derivation in &observation.closure {
             if Some(&derivation.path) == observation.shell.as_ref() {
                 search.in_derivation(derivation, User::Shell("environment"));
@@ -119,14 +116,12 @@ impl Mentions {
 
 /// Whether `text` has the start of the hash of `source` outside any store path, as `baseNameOf self` gives it.
 fn has_bare_hash(text: &str, source: &StorePath) -> bool {
-    let start = source
-        .base_name()
-        .get(..HASH_START_LENGTH)
-        .unwrap_or_default();
-    let times = text.matches(start).count();
-    let in_paths =
-        || StorePath::find_all(text).map(|(path, _)| path.as_str().matches(start).count());
-    times > 0 && times > in_paths().sum()
+    let name = source.base_name();
+    let start = name.get(..HASH_START_LENGTH).unwrap_or(name);
+    let times_in = |text: &str| text.matches(start).count();
+    let in_paths = || StorePath::find_all(text).map(|(path, _)| times_in(path.as_str()));
+    // Nearly every text fails the first test, which is much the quicker.
+    text.contains(start) && times_in(text) > in_paths().sum()
 }
 
 fn text_of(file: &Path) -> String {
@@ -159,16 +154,7 @@ fn name_of(derivation: &Derivation) -> &str {
 }
 
 impl Search<'_> {
-    fn is_from_evaluation(&self, path: &StorePath) -> bool {
-        self.origins.has_made(path) || self.read.contains(path)
-    }
-
     fn in_derivation(&mut self, derivation: &Derivation, user: User) {
-        let unexplained = derivation
-            .sources
-            .iter()
-            .filter(|it| !self.origins.explains(it));
-        self.found.unexplained.extend(unexplained.cloned());
         let mut named = HashSet::new();
         for word in &derivation.command {
             self.in_text(word, user, &mut named);
@@ -181,8 +167,11 @@ impl Search<'_> {
             };
             self.in_text(value, user, &mut named);
         }
-        // A builder can get at a source that it is not told about.
         for source in &derivation.sources {
+            if !self.origins.has_made(source) && !source.name().ends_with(".drv") {
+                self.found.unexplained.insert(source.clone());
+            }
+            // A builder can get at a source that it is not told about.
             if !named.contains(source) {
                 self.in_text(source.as_str(), user, &mut named);
             }
@@ -198,7 +187,7 @@ impl Search<'_> {
             self.note(source.clone(), "", user);
         }
         for (path, rest) in StorePath::find_all(text) {
-            if !self.is_from_evaluation(&path) {
+            if !self.origins.has_made(&path) && !self.read.contains(&path) {
                 continue;
             }
             let is_first = named.insert(path.clone());

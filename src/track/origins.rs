@@ -13,6 +13,7 @@ use crate::observe::{Observation, Reference, Report};
 use crate::request::{FlakeRef, Project, Request};
 use crate::util::paths;
 
+#[derive(Default)]
 pub struct Origins {
     is_impure: bool,
     /// The local folders that Nix has fetched as they are now.
@@ -37,14 +38,8 @@ impl Origins {
         let own_flake = project.flake.as_ref();
         let mut origins = Self {
             is_impure: request.is_impure(),
-            trees: vec![],
-            flake_folders: vec![],
-            branches: vec![],
-            doubt: None,
-            originals: HashMap::new(),
-            fetched: HashSet::new(),
-            made: HashSet::new(),
             own_flake: own_flake.map(|flake| Place::new(&flake.root, flake.repo())),
+            ..Self::default()
         };
         // Nix may fail before there is any report.
         origins.trees.extend(origins.own_flake.clone());
@@ -235,11 +230,6 @@ impl Origins {
 
     pub fn is_fetched(&self, path: &StorePath) -> bool {
         self.fetched.contains(path)
-    }
-
-    /// Whether it is known how `path` came to be in the store.
-    pub fn explains(&self, path: &StorePath) -> bool {
-        self.has_made(path) || path.name().ends_with(".drv")
     }
 
     /// Whether evaluation has fetched, copied or written `path`.
