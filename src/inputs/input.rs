@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::listing::{Filter, Names, Role};
+use super::listing::{Filter, Filtered, Names, Role};
 use super::lock_use::LockUse;
 use crate::request::Project;
 use crate::util::paths;
@@ -97,10 +97,26 @@ pub enum Input {
 }
 
 impl Input {
+    /// The commit that the checkout `repo` is at.
+    pub fn head_of(repo: &Path) -> Self {
+        Self::Commit {
+            repo: repo.into(),
+            reference: "HEAD".into(),
+        }
+    }
+
     pub fn place(&self) -> Option<&Place> {
         match self {
             Self::File(place) | Self::Copied(place) | Self::Exists(place) => Some(place),
             Self::Source(place) | Self::Listing(place, _) | Self::Lock(place, _) => Some(place),
+            _ => None,
+        }
+    }
+
+    /// Which names count, for a listing in which not all do.
+    pub fn filtered(&self) -> Option<&Filtered> {
+        match self {
+            Self::Listing(_, Names::Filtered(filtered)) => Some(filtered),
             _ => None,
         }
     }
@@ -128,10 +144,9 @@ impl Input {
     /// Whether a change to it most likely leaves the shell as it is, so that a prompt need not wait to find
     /// out. That is so for a listing that a library's walk of the source has made.
     pub fn is_checked_behind_prompt(&self) -> bool {
-        let Self::Listing(_, Names::Filtered(filtered)) = self else {
-            return false;
-        };
-        filtered.role != Role::Supply && matches!(filtered.filter, Filter::Any | Filter::NotSource)
+        self.filtered().is_some_and(|it| {
+            it.role != Role::Supply && matches!(it.filter, Filter::Any | Filter::NotSource)
+        })
     }
 
     /// The same input, with those paths made relative that lie inside `root`.
@@ -189,16 +204,14 @@ impl Input {
             format!(" in {}", project.show(repo))
         };
         match self {
-            Self::File(place) | Self::Copied(place) | Self::Exists(place) | Self::Source(place) => {
+            Self::File(place) | Self::Copied(place) | Self::Exists(place) => {
                 project.show(&place.path)
             }
-            Self::Lock(place, _) => project.show(&place.path),
-            Self::Listing(place, names) => {
-                let what = match names {
-                    Names::All => "files".into(),
-                    Names::Filtered(filtered) => filtered.filter.describe(),
-                };
-                format!("the list of {what} in {}", project.show(&place.path))
+            Self::Source(place) | Self::Lock(place, _) => project.show(&place.path),
+            Self::Listing(place, _) => {
+                let filter = self.filtered().map_or(&Filter::Any, |it| &it.filter);
+                let folder = project.show(&place.path);
+                format!("the list of {} in {folder}", filter.describe())
             }
             Self::Variable { name } => format!("the variable {name}"),
             Self::Search { name } => format!("the revision of <{name}>"),

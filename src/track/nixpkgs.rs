@@ -79,10 +79,7 @@ impl Checkouts {
         let mut inputs = vec![];
         for root in &self.used {
             if Checkout::at(root).is_some() {
-                inputs.push(Input::Commit {
-                    repo: root.clone(),
-                    reference: "HEAD".into(),
-                });
+                inputs.push(Input::head_of(root));
             } else {
                 let files = search::VERSION_FILES.map(|file| root.join(file));
                 inputs.extend(files.map(|file| Input::File(Place::new(file, None))));

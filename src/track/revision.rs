@@ -2,7 +2,7 @@
 
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::collector::Collector;
 use super::origins::Origins;
@@ -11,13 +11,6 @@ use crate::inputs::{Input, Place};
 use crate::nix::StorePath;
 use crate::observe::{Observation, Report};
 use crate::util::files;
-
-fn head_of(repo: &Path) -> Input {
-    Input::Commit {
-        repo: repo.into(),
-        reference: "HEAD".into(),
-    }
-}
 
 /// Returns a reason for doubt, if the shell depends on something that no input can stand for.
 pub fn track(observation: &Observation, collector: &mut Collector) -> Option<String> {
@@ -41,7 +34,7 @@ pub fn track(observation: &Observation, collector: &mut Collector) -> Option<Str
             }
             continue;
         };
-        collector.add(head_of(repo));
+        collector.add(Input::head_of(repo));
         // The time of the last commit is the same in a dirty tree.
         if observation.is_only_time {
             continue;
@@ -121,8 +114,8 @@ fn track_dirty_submodules(observation: &Observation, collector: &mut Collector) 
     for checkout in repos.filter_map(Checkout::at) {
         for submodule in checkout.with_submodules().iter().skip(1) {
             if is_used(submodule) && checkout.has_changes_in(submodule) {
-                collector.add(head_of(&submodule.root));
-                collector.add(head_of(&checkout.root));
+                collector.add(Input::head_of(&submodule.root));
+                collector.add(Input::head_of(&checkout.root));
             }
         }
     }

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use super::watch_for;
 use crate::direnv::watches::Watch;
-use crate::inputs::{Answered, Filtered, Input, Names, Place, Reader, Role, file_names};
+use crate::inputs::{Answered, Input, Place, Reader, Role, file_names};
 
 /// Up to this many folders are searched for files that git does not track yet. With more, the index is watched.
 const MAX_SEARCHED: usize = 64;
@@ -31,15 +31,14 @@ pub struct ListingWatches<'a> {
     new_folders: usize,
 }
 
-fn filtered(item: &Answered) -> Option<&Filtered> {
-    match &item.input {
-        Input::Listing(_, Names::Filtered(filtered)) => Some(filtered),
-        _ => None,
-    }
+fn role(item: &Answered) -> Role {
+    item.input.filtered().map_or(Role::Supply, |it| it.role)
 }
 
-fn role(item: &Answered) -> Role {
-    filtered(item).map_or(Role::Supply, |it| it.role)
+/// Whether the listed folder had the manifest `name` at the evaluation.
+fn had_manifest(item: &Answered, name: &OsStr) -> bool {
+    let filtered = item.input.filtered();
+    filtered.is_some_and(|it| it.manifests.iter().any(|known| name == known.as_str()))
 }
 
 /// The folder of a listing as it is on the disk, whatever git tracks of it.
@@ -90,7 +89,7 @@ impl<'a> ListingWatches<'a> {
             && (!may_search || reader.hash_listing(&folder, names) != item.answer.hash)
         {
             self.indexes.insert(repo);
-            if filtered(item).is_some() {
+            if item.input.filtered().is_some() {
                 return;
             }
         }
@@ -103,11 +102,10 @@ impl<'a> ListingWatches<'a> {
 
     fn watch_workspace(&mut self, item: &'a Answered, reader: &mut Reader) {
         self.watches.extend(watch_for(item, &reader.project().root));
-        let known = filtered(item).map_or(&[][..], |it| &it.manifests);
         for (name, _) in reader.listed_entries(&on_disk(item, reader)) {
             let is_awaited =
                 file_names::marks_package(&name) || file_names::has_extension(&name, &["nix"]);
-            if is_awaited && known.iter().all(|it| name != it.as_str()) {
+            if is_awaited && !had_manifest(item, &name) {
                 self.indexes.extend(item.input.repo());
             }
         }
@@ -132,12 +130,8 @@ impl<'a> ListingWatches<'a> {
     /// Watches for the folder to become a package. Returns how many watches that took.
     fn await_manifests(&mut self, item: &'a Answered, reader: &Reader) -> usize {
         let folder = on_disk(item, reader);
-        let known = filtered(item).map_or(&[][..], |it| &it.manifests);
         let before = self.watches.len();
-        for name in &self.markers {
-            if known.iter().any(|it| *name == it.as_str()) {
-                continue;
-            }
+        for name in self.markers.iter().filter(|it| !had_manifest(item, it)) {
             match Watch::of(&folder.path.join(name)) {
                 Some(watch) if watch.exists => self.indexes.extend(item.input.repo()),
                 absent => self.watches.extend(absent),
@@ -149,7 +143,7 @@ impl<'a> ListingWatches<'a> {
     /// The folders in a listed one that have appeared since the evaluation or that git does not track, down to
     /// `depth`.
     fn new_folders_in(&mut self, item: &Answered, depth: usize, reader: &mut Reader) -> Vec<Place> {
-        let Some(filtered) = filtered(item) else {
+        let Some(filtered) = item.input.filtered() else {
             return vec![];
         };
         let mut found = vec![];
