@@ -5,11 +5,10 @@ use std::ffi::OsString;
 use std::fs::Metadata;
 use std::path::Path;
 
-use super::plan::{Chosen, Plan};
+use super::plan::{self, Chosen};
 use super::{guard, rewrites};
 use crate::direnv::watches::{MAX_ADDED, Watch, Watches};
 use crate::direnv::{self, log};
-use crate::inputs::Inputs;
 use crate::load::outcome::{Outcome, State};
 use crate::load::use_line::UseLine;
 use crate::nix::StorePath;
@@ -31,20 +30,16 @@ pub fn add_watches(
     outcome: &Outcome,
     began: Time,
 ) -> Risk {
-    let Chosen {
-        needed,
-        spare,
-        is_cut,
-    } = choose(line, outcome);
+    let chosen = choose(line, outcome);
     let Some(mut watches) = watches else {
-        let few = needed.iter().take(MAX_ADDED / 4);
+        let few = chosen.needed.iter().take(MAX_ADDED / 4);
         script.call("watch_file", few.map(|watch| &watch.path));
         return Risk::None;
     };
-    let is_whole = watches.add(needed);
-    watches.add(spare);
+    let is_whole = watches.add(chosen.needed);
+    watches.add(chosen.spare);
     rewrites::undo(&mut watches, outcome, &line.project.root);
-    if (is_cut || !is_whole) && outcome.verdict.has_made_shell() {
+    if (chosen.is_cut || !is_whole) && outcome.verdict.has_made_shell() {
         log::status(
             "this shell has more inputs than direnv can watch: a change to some of them is noticed on entering \
              the project, but not by a shell that is already in it",
@@ -60,38 +55,21 @@ pub fn add_watches(
 }
 
 fn choose(line: &UseLine, outcome: &Outcome) -> Chosen {
-    let mut plan = Plan::default();
-    for item in outcome.watched.inputs.iter().flat_map(Inputs::answered) {
-        plan.add(item);
-        if outcome.verdict.state() != State::Fresh {
-            plan.add_index_of(item);
-        }
-    }
-    let Chosen {
-        needed,
-        spare,
-        is_cut,
-    } = plan.choose(&mut line.reader());
-    let mut all_needed = first_watches(line, outcome);
-    all_needed.extend(needed);
+    let is_fresh = outcome.verdict.state() == State::Fresh;
+    let mut chosen = plan::choose(&outcome.watched.inputs, is_fresh, &mut line.reader());
+    chosen.needed.splice(..0, first_watches(line, outcome));
     // These are inputs as a rule, but a load may have none.
-    let key_files = line.project.key_files.iter();
-    all_needed.extend(key_files.filter_map(|file| Watch::of(file)));
-    Chosen {
-        needed: all_needed,
-        spare,
-        is_cut,
+    for file in &line.project.key_files {
+        chosen.needed.extend(Watch::of(file));
     }
+    chosen
 }
 
 /// The paths that `add_watches` would watch.
 pub fn watched_files(line: &UseLine, outcome: &Outcome) -> HashSet<String> {
-    let Chosen { needed, spare, .. } = choose(line, outcome);
-    needed
-        .into_iter()
-        .chain(spare)
-        .map(|watch| watch.path)
-        .collect()
+    let chosen = choose(line, outcome);
+    let watches = chosen.needed.into_iter().chain(chosen.spare);
+    watches.map(|watch| watch.path).collect()
 }
 
 /// The slot's stamp, and the files that matter although they are no inputs.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use crate::direnv::watches::{MAX_ADDED, Watch};
 use crate::git::Checkout;
-use crate::inputs::{Answered, Input, Reader, Stat};
+use crate::inputs::{Answered, Input, Inputs, Reader, Stat};
 use crate::util::paths;
 use listings::ListingWatches;
 
@@ -24,7 +24,7 @@ const MAX_RELISTED: usize = 256;
 
 /// The inputs, sorted by what it takes to watch them.
 #[derive(Default)]
-pub struct Plan<'a> {
+struct Plan<'a> {
     files: Vec<&'a Answered>,
     absent: Vec<&'a Answered>,
     listings: Vec<&'a Answered>,
@@ -44,8 +44,20 @@ pub struct Chosen {
     pub is_cut: bool,
 }
 
+/// Where the shell is not fresh, as after a failure, any `git add` may be the cure.
+pub fn choose(inputs: &[Inputs], is_fresh: bool, reader: &mut Reader) -> Chosen {
+    let mut plan = Plan::default();
+    for item in inputs.iter().flat_map(Inputs::answered) {
+        plan.add(item);
+        if !is_fresh {
+            plan.indexes.extend(item.input.repo());
+        }
+    }
+    plan.choose(reader)
+}
+
 impl<'a> Plan<'a> {
-    pub fn add(&mut self, item: &'a Answered) {
+    fn add(&mut self, item: &'a Answered) {
         let Answered { input, answer } = item;
         let is_absent = matches!(answer.stat, Some(Stat::Missing));
         let needs_index = answer.is_hidden()
@@ -68,12 +80,7 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// After a failure, any `git add` may be the cure.
-    pub fn add_index_of(&mut self, item: &'a Answered) {
-        self.indexes.extend(item.input.repo());
-    }
-
-    pub fn choose(mut self, reader: &mut Reader) -> Chosen {
+    fn choose(mut self, reader: &mut Reader) -> Chosen {
         let root = &reader.project().root;
         let absent = self.watches_for_absent(root);
         let is_large = self.copied.len() > MAX_RELISTED;
@@ -120,11 +127,8 @@ impl<'a> Plan<'a> {
     /// A framework may look for hundreds of paths that are not there.
     fn watches_for_absent(&self, root: &Path) -> Vec<Watch> {
         if self.absent.len() <= MAX_ABSENT {
-            return self
-                .absent
-                .iter()
-                .filter_map(|it| watch_for(it, root))
-                .collect();
+            let absent = self.absent.iter();
+            return absent.filter_map(|it| watch_for(it, root)).collect();
         }
         // For each folder that exists, what has to appear in it before any of the paths can.
         let mut awaited: BTreeMap<PathBuf, BTreeSet<PathBuf>> = BTreeMap::new();
@@ -155,12 +159,11 @@ impl<'a> Plan<'a> {
 /// Uses what was seen before the file was hashed, so that a write since then fires the watch.
 fn watch_for(item: &Answered, root: &Path) -> Option<Watch> {
     let path = paths::join(root, item.input.subject());
-    let known = match item.answer.stat {
-        Some(Stat::Missing) => return Watch::known(&path, None),
+    match item.answer.stat {
+        Some(Stat::Missing) => Watch::known(&path, None),
         Some(Stat::Present { kind, mtime, .. }) if !kind.is_symlink() => {
-            Watch::known(&path, Some(mtime))
+            Watch::known(&path, Some(mtime)).or_else(|| Watch::of(&path))
         }
-        _ => None,
-    };
-    known.or_else(|| Watch::of(&path))
+        _ => Watch::of(&path),
+    }
 }
