@@ -101,21 +101,21 @@ impl<'a, 'r> Collector<'a, 'r> {
         Some(place.with_path(resolved.path)).filter(|target| self.matters(target))
     }
 
-    /// Tracks a file's content. Returns where `place` leads, if that matters.
-    pub fn add_file(&mut self, place: &Place) -> Option<Place> {
-        let target = self.follow(place)?;
+    /// Tracks a file's content.
+    pub fn add_file(&mut self, place: &Place) {
+        let Some(target) = self.follow(place) else {
+            return;
+        };
         let path = &target.path;
         if VOLATILE.iter().any(|dir| path.starts_with(dir)) && !path.starts_with("/dev/shm") {
-            self.add(Input::Exists(target.clone()));
-            return Some(target);
+            return self.add(Input::Exists(target));
         }
         if path.metadata().is_ok_and(|meta| meta.len() > HUGE) {
             let name = self.project.show(path);
             let warning = format!("{name} is huge, so only its size and times are tracked");
             self.warn(warning);
         }
-        self.add(Input::File(target.clone()));
-        Some(target)
+        self.add(Input::File(target));
     }
 
     /// Whether `folder` is in the layout, which loads write to. A layout that holds the project is none.

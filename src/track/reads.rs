@@ -24,10 +24,10 @@ pub fn track(
         };
         for place in origins.of_path(&access.path) {
             match report {
-                Report::Import(_) => track_import(&place, collector),
-                Report::Read(_) => {
-                    collector.add_file(&place);
+                Report::Import(_) if place.path.is_dir() => {
+                    collector.add_file(&place.join("default.nix"))
                 }
+                Report::Import(_) | Report::Read(_) => collector.add_file(&place),
                 Report::List(_) => listings.track(&access.path, &place, collector),
                 // A copy counts by what uses it, which is known once there is a shell.
                 Report::Copying(_) if observation.shell.is_some() => {}
@@ -46,14 +46,6 @@ pub fn track(
     if request.is_impure() {
         track_surroundings(request, observation, collector);
     }
-}
-
-fn track_import(place: &Place, collector: &mut Collector) {
-    if !place.path.is_dir() {
-        collector.add_file(place);
-        return;
-    }
-    collector.add_file(&place.join("default.nix"));
 }
 
 fn track_existence(place: &Place, collector: &mut Collector) {
