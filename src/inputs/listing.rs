@@ -89,7 +89,8 @@ impl Filter {
     }
 }
 
-type Entry = (OsString, FileType);
+/// A name in a folder, and its type.
+pub type Entry = (OsString, FileType);
 
 /// The extensions of the source files among `entries`.
 pub fn source_kinds(entries: &[Entry]) -> BTreeSet<String> {
@@ -154,13 +155,13 @@ fn is_special_and_own(parent: &Place, name: &OsStr) -> bool {
 }
 
 impl Reader<'_> {
-    /// `folder` is absolute.
-    pub fn hash_listing(&mut self, folder: &Place, names: &Names) -> Digest {
-        let mut entries = self.listed_entries(folder);
+    /// `folder` is absolute, and has these `listed_entries`.
+    pub fn hash_listing(&mut self, folder: &Place, entries: &[Entry], names: &Names) -> Digest {
+        let mut counting = Vec::from_iter(entries);
         let mut losses = vec![];
         if let Names::Filtered(filtered) = names {
-            losses = filtered.losses(folder, &entries);
-            entries.retain(|(name, kind)| {
+            losses = filtered.losses(folder, entries);
+            counting.retain(|(name, kind)| {
                 if kind.is_dir() {
                     self.subfolder_counts(folder, name, filtered)
                 } else {
@@ -168,7 +169,7 @@ impl Reader<'_> {
                 }
             });
         }
-        let present = entries.iter();
+        let present = counting.iter();
         let present = present.flat_map(|(name, kind)| [name.as_encoded_bytes(), type_name(*kind)]);
         let gone = losses.iter().flat_map(|name| [name.as_bytes(), b"gone"]);
         Digest::of(present.chain(gone))

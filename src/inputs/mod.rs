@@ -22,7 +22,7 @@ pub use change::Change;
 pub use declared::Declared;
 pub use input::{Input, Place};
 pub use list::{Inputs, Rechecked};
-pub use listing::{Filter, Filtered, Names, Role, source_kinds};
+pub use listing::{Entry, Filter, Filtered, Names, Role, source_kinds};
 pub use lock_use::LockUse;
 pub use reader::{HUGE, Reader};
 pub use snapshot::Snapshot;

@@ -2,8 +2,6 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
-use std::collections::hash_map::Entry;
-use std::ffi::OsString;
 use std::fs::{self, FileType, Metadata};
 use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
@@ -12,7 +10,7 @@ use std::rc::Rc;
 
 use super::answer::{self, Answer, Fingerprint, Stat};
 use super::input::{Input, Place};
-use super::listing::{Filter, Names};
+use super::listing::{Entry, Filter, Names};
 use super::search;
 use crate::git::{self, Checkout};
 use crate::nix::Nix;
@@ -48,9 +46,12 @@ impl Repo {
         let Some(fingerprint) = self.index_fingerprint else {
             return git::Index::read(root).map(Rc::new);
         };
-        LISTED.with_borrow_mut(|listed| match listed.entry((root.clone(), fingerprint)) {
-            Entry::Occupied(known) => Some(known.get().clone()),
-            Entry::Vacant(new) => Some(new.insert(git::Index::read(root)?.into()).clone()),
+        let key = (root.clone(), fingerprint);
+        LISTED.with_borrow_mut(|listed| {
+            if !listed.contains_key(&key) {
+                listed.insert(key.clone(), Rc::new(git::Index::read(root)?));
+            }
+            listed.get(&key).cloned()
         })
     }
 }
@@ -177,7 +178,7 @@ impl<'a> Reader<'a> {
     }
 
     /// What evaluation can see in a folder, in order of name. `folder` is absolute.
-    pub fn entries(&mut self, folder: &Place) -> Vec<(OsString, FileType)> {
+    pub fn entries(&mut self, folder: &Place) -> Vec<Entry> {
         let mut visible = vec![];
         for entry in fs::read_dir(&folder.path).into_iter().flatten().flatten() {
             let name = entry.file_name();
@@ -278,7 +279,10 @@ impl<'a> Reader<'a> {
                 let of_used = used.hash(&place.path);
                 of_used.unwrap_or_else(|| hash_file(&place.path, meta))
             }
-            Input::Listing(_, names) if meta.is_dir() => self.hash_listing(&place, names),
+            Input::Listing(_, names) if meta.is_dir() => {
+                let entries = self.listed_entries(&place);
+                self.hash_listing(&place, &entries, names)
+            }
             _ => Digest::of([kind]),
         }
     }

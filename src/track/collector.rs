@@ -1,14 +1,12 @@
 //! Gathers inputs: follows symlinks, leaves out what cannot change, and keeps within the limit.
 
 use std::collections::HashSet;
-use std::ffi::OsString;
-use std::fs::FileType;
 use std::path::{Path, PathBuf};
 
 use super::Tracked;
 use super::nixpkgs::Checkouts;
 use super::origins::Origins;
-use crate::inputs::{Filter, Filtered, HUGE, Input, LIMIT, Names, Place, Reader};
+use crate::inputs::{Entry, Filter, Filtered, HUGE, Input, LIMIT, Names, Place, Reader};
 use crate::nix::StorePath;
 use crate::request::Project;
 use crate::util::paths::Resolver;
@@ -127,7 +125,7 @@ impl<'a, 'r> Collector<'a, 'r> {
     }
 
     /// What evaluation can see in `folder`. Litter is left out, unless git tracks it.
-    pub fn entries(&mut self, folder: &Place) -> Vec<(OsString, FileType)> {
+    pub fn entries(&mut self, folder: &Place) -> Vec<Entry> {
         if folder.repo.is_some() {
             return self.reader.entries(folder);
         }

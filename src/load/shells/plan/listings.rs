@@ -10,7 +10,7 @@ use std::path::Path;
 
 use super::watch_for;
 use crate::direnv::watches::Watch;
-use crate::inputs::{Answered, Input, Place, Reader, Role, file_names};
+use crate::inputs::{Answered, Entry, Input, Place, Reader, Role, file_names};
 
 /// Up to this many folders are searched for files that git does not track yet. With more, the index is watched.
 const MAX_SEARCHED: usize = 64;
@@ -85,32 +85,41 @@ impl<'a> ListingWatches<'a> {
             return;
         };
         let folder = on_disk(item, reader);
+        let is_filtered = item.input.filtered().is_some();
+        let needs_entries = match place.repo {
+            Some(_) => may_search,
+            None => is_filtered,
+        };
+        let mut entries = vec![];
+        if needs_entries {
+            entries = reader.listed_entries(&folder);
+        }
         if let Some(repo) = &place.repo
-            && (!may_search || reader.hash_listing(&folder, names) != item.answer.hash)
+            && (!may_search || reader.hash_listing(&folder, &entries, names) != item.answer.hash)
         {
             self.indexes.insert(repo);
-            if item.input.filtered().is_some() {
+            if is_filtered {
                 return;
             }
         }
         self.watches.extend(watch_for(item, &reader.project().root));
         // A file in a new subfolder leaves no trace in the folder itself.
-        for new in self.new_folders_in(item, usize::MAX, reader) {
+        for (new, _) in self.new_folders_in(item, entries, usize::MAX, reader) {
             self.watches.extend(Watch::of(&new.path));
         }
     }
 
     fn watch_workspace(&mut self, item: &'a Answered, reader: &mut Reader) {
         self.watches.extend(watch_for(item, &reader.project().root));
-        for (name, _) in reader.listed_entries(&on_disk(item, reader)) {
+        let entries = reader.listed_entries(&on_disk(item, reader));
+        for (name, _) in &entries {
             let is_awaited =
-                file_names::marks_package(&name) || file_names::has_extension(&name, &["nix"]);
-            if is_awaited && !had_manifest(item, &name) {
+                file_names::marks_package(name) || file_names::has_extension(name, &["nix"]);
+            if is_awaited && !had_manifest(item, name) {
                 self.indexes.extend(item.input.repo());
             }
         }
-        for new in self.new_folders_in(item, MAX_PACKAGE_DEPTH, reader) {
-            let entries = reader.listed_entries(&new);
+        for (new, entries) in self.new_folders_in(item, entries, MAX_PACKAGE_DEPTH, reader) {
             if entries
                 .iter()
                 .any(|(name, _)| file_names::marks_package(name))
@@ -141,24 +150,31 @@ impl<'a> ListingWatches<'a> {
     }
 
     /// The folders in a listed one that have appeared since the evaluation or that git does not track, down to
-    /// `depth`.
-    fn new_folders_in(&mut self, item: &Answered, depth: usize, reader: &mut Reader) -> Vec<Place> {
+    /// `depth`. Each comes with its entries, as the listed one does.
+    fn new_folders_in(
+        &mut self,
+        item: &Answered,
+        entries: Vec<Entry>,
+        depth: usize,
+        reader: &mut Reader,
+    ) -> Vec<(Place, Vec<Entry>)> {
         let Some(filtered) = item.input.filtered() else {
             return vec![];
         };
         let mut found = vec![];
-        let mut pending = VecDeque::from([(on_disk(item, reader), 0)]);
-        while let Some((folder, level)) = pending.pop_front()
-            && level < depth
-        {
-            for (name, kind) in reader.entries(&folder) {
-                let is_known = level == 0 && filtered.had_subfolder(&name);
-                let is_new = kind.is_dir() && !is_known && !file_names::is_foreign_folder(&name);
-                if is_new && self.new_folders < MAX_NEW_FOLDERS {
+        let mut pending = VecDeque::from([(on_disk(item, reader), entries, 0)]);
+        while let Some((folder, entries, level)) = pending.pop_front() {
+            for (name, kind) in &entries {
+                let is_known = level == 0 && filtered.had_subfolder(name);
+                let is_new = kind.is_dir() && !is_known && !file_names::is_foreign_folder(name);
+                if is_new && level < depth && self.new_folders < MAX_NEW_FOLDERS {
                     self.new_folders += 1;
-                    found.push(folder.join(&name));
-                    pending.push_back((folder.join(name), level + 1));
+                    let inside = reader.listed_entries(&folder.join(name));
+                    pending.push_back((folder.join(name), inside, level + 1));
                 }
+            }
+            if level > 0 {
+                found.push((folder, entries));
             }
         }
         found
