@@ -23,12 +23,6 @@ pub struct Entry {
     pub family: Option<Digest>,
 }
 
-impl Entry {
-    pub fn slot(&self) -> Slot {
-        self.slot.clone()
-    }
-}
-
 fn name(slot: &Slot) -> String {
     format!("{}.json", slot.id())
 }

@@ -66,11 +66,11 @@ struct Sweep {
 
 impl Sweep {
     fn visit(&mut self, entry: &Entry) {
-        let slot = entry.slot();
+        let slot = &entry.slot;
         if !slot.exists() {
             // Its roots went with it.
             if !self.is_dry {
-                registry::forget(&slot);
+                registry::forget(slot);
             }
             return;
         }

@@ -40,7 +40,7 @@ pub fn run(format: Format) -> Result<()> {
 fn projects() -> Vec<Project> {
     let mut by_project: BTreeMap<PathBuf, Vec<GenerationDir>> = BTreeMap::new();
     for entry in registry::all() {
-        let generations = entry.slot().generations();
+        let generations = entry.slot.generations();
         let of_project = by_project.entry(entry.project).or_default();
         of_project.extend(generations);
     }

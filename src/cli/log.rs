@@ -23,7 +23,7 @@ pub fn run(format: Format, which: &Which) -> Result<()> {
         let requests: Vec<Value> = summaries.iter().map(as_json).collect();
         return output::json(json!({ "requests": requests }));
     }
-    let has_log = |summary: &&Summary| summary.slot().is_busy() || summary.slot().log().is_some();
+    let has_log = |summary: &&Summary| summary.slot.is_busy() || summary.slot.log().is_some();
     let with_log: Vec<&Summary> = summaries.iter().filter(has_log).collect();
     ensure!(
         !with_log.is_empty(),
@@ -33,7 +33,7 @@ pub fn run(format: Format, which: &Which) -> Result<()> {
         if summaries.len() > 1 {
             output::lines([format!("==> {} <==", project::heading(summary))])?;
         }
-        match follow(&summary.slot()) {
+        match follow(&summary.slot) {
             Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
             result => result?,
         }
@@ -42,7 +42,7 @@ pub fn run(format: Format, which: &Which) -> Result<()> {
 }
 
 fn as_json(summary: &Summary) -> Value {
-    let slot = summary.slot();
+    let slot = &summary.slot;
     let is_running = slot.is_busy();
     let read = |path| fs::read(path).best_effort("read the log");
     let bytes = slot.log().and_then(read);

@@ -67,7 +67,7 @@ fn publish(summary: &Summary, nix: &Nix, args: &Args) -> Result<Published> {
         Some(Err(reason)) => return Err(anyhow!("{reason}")),
         None => return Err(anyhow!("the shell is {}", summary.state.name())),
     };
-    let slot = summary.slot();
+    let slot = &summary.slot;
     let publisher = Publisher {
         nix,
         offer,

@@ -39,7 +39,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
 }
 
 fn generations(summary: &Summary) -> Vec<Generation> {
-    let dirs = summary.slot().generations();
+    let dirs = summary.slot.generations();
     dirs.iter().filter_map(GenerationDir::open).collect()
 }
 
@@ -74,7 +74,7 @@ fn as_json(summary: &Summary, args: &Args) -> Value {
 
 /// Whether no shell has been stored for the request, or none is left.
 fn is_new(summary: &Summary) -> bool {
-    summary.state != State::Fresh && summary.slot().generations().is_empty()
+    summary.state != State::Fresh && summary.slot.generations().is_empty()
 }
 
 /// The state in words and in colour.

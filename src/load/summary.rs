@@ -81,10 +81,6 @@ impl Summary {
         }
     }
 
-    pub fn slot(&self) -> Slot {
-        self.slot.clone()
-    }
-
     fn describe(&mut self, line: &UseLine, generation: &Generation) {
         let manifest = &generation.manifest;
         self.current.clone_from(&generation.dir.path);

@@ -37,7 +37,7 @@ pub fn run(format: Format, which: &project::Which) -> Result<()> {
 /// How the generation that was loaded last differs from the one that was loaded before it.
 /// The size is `None` if Nix could not say.
 fn compare(summary: &Summary) -> Option<(Diff, Option<ClosureSize>)> {
-    let generations = summary.slot().generations();
+    let generations = summary.slot.generations();
     let mut shells = generations.iter().filter_map(|dir| {
         let path = dir.open()?.manifest.environment;
         let environment = Environment::read(&path).best_effort("read a generation")?;

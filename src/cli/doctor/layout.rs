@@ -32,10 +32,5 @@ fn chosen_by_envrc(project: &Path) -> Option<Vec<PathBuf>> {
         return None;
     }
     let summaries = project::inspect().best_effort("ask the .envrc for its layout")?;
-    Some(
-        summaries
-            .iter()
-            .map(|it| it.slot().layout().into())
-            .collect(),
-    )
+    Some(summaries.iter().map(|it| it.slot.layout().into()).collect())
 }
