@@ -75,7 +75,7 @@ fn act(line: &UseLine, options: &Options, mut locks: Locks) -> Result<Option<Out
             Some(_) => LastFailure::BeforeThisLoad,
             None => LastFailure::None,
         },
-        can_check_later: options.answer_early.is_some()
+        can_check_later: options.is_for_person
             && !matches!(job, JobState::Died)
             && check::is_enough(line, &stale),
         can_adopt: twin.is_some(),
@@ -151,7 +151,7 @@ fn evaluate(
     let old_news = line.slot.take_news().unwrap_or_default();
     let must_finish = was_cut_short || old_news.was_fruitless;
     let mut hand_over = None;
-    if locks.slot.is_ok() && !must_finish {
+    if options.is_for_person && locks.slot.is_ok() && !must_finish {
         hand_over = HandOver::prepare(line, options);
     }
     let caller = hand_over.as_ref().map_or(options.caller, HandOver::caller);

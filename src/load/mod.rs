@@ -50,7 +50,7 @@ use use_line::UseLine;
 /// `words` are what follows `use`.
 pub fn load(words: &[OsString]) -> Result<Script> {
     log::announce_use();
-    let options = Options::for_prompt(answer_early);
+    let options = Options::for_prompt();
     let watches = Watches::current();
     let mut line = UseLine::new(words, watches.as_ref())?;
     relocate::from_old_slot(&mut line, !direnv::shim().is_inspection);
@@ -85,6 +85,7 @@ pub fn load(words: &[OsString]) -> Result<Script> {
     ))
 }
 
+/// Prints what the shim is to eval, while the load goes on.
 fn answer_early(line: &UseLine, options: &Options, outcome: &Outcome) -> Result<()> {
     // It is not known yet which variables evaluation has read.
     let has_new_profile = profile::provide(line, outcome, line.request.is_impure());

@@ -6,7 +6,6 @@ use std::time::Duration;
 use anyhow::Result;
 use rustix::process::{Pid, getppid};
 
-use super::behind_prompt::Answer;
 use crate::cache::Slot;
 use crate::direnv::{self, Force};
 use crate::nix::interrupt;
@@ -39,12 +38,12 @@ pub struct Options {
     pub forced_since: Option<Time>,
     pub began: Time,
     pub caller: Caller,
-    /// Set for a person at a terminal, who need not wait until the cache is finished.
-    pub answer_early: Option<Answer>,
+    /// Whether this is for a person at a terminal, who need not wait until the cache is finished.
+    pub is_for_person: bool,
 }
 
 impl Options {
-    pub fn for_prompt(answer: Answer) -> Self {
+    pub fn for_prompt() -> Self {
         let shim = direnv::shim();
         let mode = if shim.force.is_some() {
             Mode::Blocking
@@ -62,7 +61,7 @@ impl Options {
         let is_for_person = shim.force.is_none() && std::io::stderr().is_terminal();
         Self {
             mode,
-            answer_early: is_for_person.then_some(answer),
+            is_for_person,
             forced_since,
             began: util::now(),
             caller: Caller::Direnv(getppid()),
@@ -76,7 +75,7 @@ impl Options {
             forced_since,
             began: util::now(),
             caller,
-            answer_early: None,
+            is_for_person: false,
         }
     }
 }

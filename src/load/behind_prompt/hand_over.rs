@@ -13,19 +13,15 @@ use crate::cache::{Lock, Slot};
 use crate::load::options::{Caller, Options};
 use crate::load::outcome::Outcome;
 use crate::load::use_line::UseLine;
-use crate::load::{detach, shells};
+use crate::load::{answer_early, detach, shells};
 use crate::util::BestEffort;
 
 /// The kernel releases a dead process's locks and pipes in no fixed order.
 const TIME_TO_RELEASE: Duration = Duration::from_millis(50);
 
-/// Prints what the shim is to eval.
-pub type Answer = fn(&UseLine, &Options, &Outcome) -> Result<()>;
-
 pub struct HandOver<'a> {
     line: &'a UseLine,
     options: &'a Options,
-    answer: Answer,
     proxy: Proxy,
     /// Set once the shim has its answer.
     given: Option<Given>,
@@ -39,15 +35,13 @@ struct Given {
 }
 
 impl<'a> HandOver<'a> {
-    /// `None` unless the load is for a person at a terminal. From here on, this is another process.
+    /// `None` if it cannot be done. From here on, this is another process.
     pub fn prepare(line: &'a UseLine, options: &'a Options) -> Option<Self> {
-        let answer = options.answer_early?;
         let proxy = Proxy::leave().best_effort("leave a proxy")?;
         detach::close_inherited_files(&line.words);
         Some(Self {
             line,
             options,
-            answer,
             proxy,
             given: None,
         })
@@ -65,7 +59,7 @@ impl<'a> HandOver<'a> {
     pub fn give(&mut self, outcome: &Outcome) -> Result<()> {
         let slot = &self.line.slot;
         let _mark = slot.mark_as_observed()?;
-        (self.answer)(self.line, self.options, outcome)?;
+        answer_early(self.line, self.options, outcome)?;
         let watchdog = detach::spawn("watch-observer", [&slot.dir], Stdio::piped());
         let watchdog = watchdog.best_effort("start the watchdog");
         self.proxy.release()?;

@@ -4,4 +4,4 @@
 mod hand_over;
 mod proxy;
 
-pub use hand_over::{Answer, HandOver, watch_observer};
+pub use hand_over::{HandOver, watch_observer};
