@@ -26,22 +26,17 @@ impl std::fmt::Display for Interrupted {
 
 impl std::error::Error for Interrupted {}
 
-/// What the signals' handlers read and write.
-#[derive(Default)]
-struct Flags {
-    ends_process: Arc<AtomicBool>,
-    has_come: Arc<AtomicBool>,
-}
+static HAS_COME: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-static FLAGS: LazyLock<Flags> = LazyLock::new(|| {
-    let flags = Flags::default();
-    flags.ends_process.store(true, Ordering::SeqCst);
+/// Whether a signal ends the process. The first use of this installs the handlers.
+static ENDS_PROCESS: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+    let ends_process = Arc::new(AtomicBool::new(true));
     for number in [SIGHUP, SIGINT, SIGTERM] {
-        let ending = flag::register_conditional_default(number, flags.ends_process.clone());
-        let noting = ending.and_then(|_| flag::register(number, flags.has_come.clone()));
+        let ending = flag::register_conditional_default(number, ends_process.clone());
+        let noting = ending.and_then(|_| flag::register(number, HAS_COME.clone()));
         noting.best_effort("catch a signal");
     }
-    flags
+    ends_process
 });
 
 /// Catches the signals for as long as it lives.
@@ -49,7 +44,7 @@ pub(super) struct Catcher([Signal; 3]);
 
 impl Catcher {
     pub fn new() -> io::Result<Self> {
-        let ends_process = &FLAGS.ends_process;
+        let ends_process = &*ENDS_PROCESS;
         let catcher = Self([
             signal(SignalKind::hangup())?,
             signal(SignalKind::interrupt())?,
@@ -71,11 +66,11 @@ impl Catcher {
 
 impl Drop for Catcher {
     fn drop(&mut self) {
-        FLAGS.ends_process.store(true, Ordering::SeqCst);
+        ENDS_PROCESS.store(true, Ordering::SeqCst);
     }
 }
 
 /// Whether one of the signals has come. This is true before Nix, which got the same signal, can react to it.
 pub fn was_asked() -> bool {
-    FLAGS.has_come.load(Ordering::SeqCst)
+    HAS_COME.load(Ordering::SeqCst)
 }
