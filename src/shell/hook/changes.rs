@@ -39,11 +39,11 @@ struct Report {
 }
 
 impl Report {
-    /// Reads up to the status, and not to the end: a daemon may hold the pipe open.
+    /// Reads no more than it needs, and never to the end: a daemon may hold the pipe open.
     fn read(input: &mut impl BufRead) -> Result<Self> {
         let text = |field: Vec<u8>| String::from_utf8_lossy(&field).into_owned();
         let mut report = Self::default();
-        while report.status.is_empty() {
+        while report.status.is_empty() && !report.has_run_to_end() {
             match read_field(input)?.as_slice() {
                 b"folder" => report.temporary_folder = Some(read_field(input)?),
                 b"before" => report.before = Some(State::read(input)?),
@@ -55,6 +55,10 @@ impl Report {
             }
         }
         Ok(report)
+    }
+
+    fn has_run_to_end(&self) -> bool {
+        self.after.is_some() && self.stop.is_none()
     }
 
     /// What to tell the user, unless the hook has run to its end or to a `return`.

@@ -42,7 +42,8 @@ _nixkeep_is_in_own_hook() {
 _nixkeep_hook_changes() {
   exec 87> >(_nixkeep_call changes) >&86 86>&-
   _nixkeep_hook_subshell
-  builtin printf 'status\0%s\0' $? >&87
+  # After a hook that has run to its end, the binary does not wait for this.
+  builtin printf 'status\0%s\0' $? >&87 2>/dev/null
 }
 
 _nixkeep_hook_subshell() (
