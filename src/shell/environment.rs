@@ -103,7 +103,7 @@ impl<'a> DevShell<'a> {
             let all_code = Vec::from_iter(bodies.chain([code.into()])).join("\n");
             hook::write_runner(script, &all_code, &named, caller);
         }
-        script.code("export -n \"${!_nixkeep_@}\"; [[ $_nixkeep_flags != *a* ]] || set -a\n");
+        script.code("[[ $_nixkeep_flags != *a* ]] || { export -n \"${!_nixkeep_@}\"; set -a; }\n");
         if !is_plain {
             hook::write_run(script, hook);
         } else if !code.is_empty() {

@@ -17,7 +17,7 @@ _nixkeep_hook() {
   # Not `local -`, with which some versions of bash also reset expand_aliases.
   local _nixkeep_run_options=${-//[^ae]/} _nixkeep_run_shopts=$BASHOPTS _nixkeep_run_code
   set +ae
-  export -n "${!_nixkeep_@}"
+  if [[ $_nixkeep_run_options == *a* ]]; then export -n "${!_nixkeep_@}"; fi
   # This stays if the binary fails.
   _nixkeep_run_status=1
   # In `use flake || …` and `if use flake`, bash ignores `set -e` all the way down. It starts afresh in a command
