@@ -1,22 +1,26 @@
 //! A running Nix and its log. It can be used only inside `block_on`. Dropping it stops Nix.
 
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{self, ErrorKind, Read};
-use std::os::fd::AsFd;
-use std::process::{Command, ExitStatus, Stdio};
+use std::io::{self, ErrorKind, PipeReader, Read};
+use std::os::fd::OwnedFd;
+use std::process::{Command, ExitStatus};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use rustix::process::{Pid, Signal};
 use tokio::io::AsyncReadExt;
 use tokio::process::{Child, ChildStderr};
+use tokio::time::Instant;
 
 use super::command;
 use crate::util::BestEffort;
 
 /// The most of the log that is taken at once. Nix waits while more than this and a pipe's worth is unread.
 const CHUNK: usize = 32 << 10;
+/// Nix writes a line at a time, and to wake a reader for each costs it and nixkeep a tenth of an evaluation.
+/// So a log that comes more slowly than `TRICKLE` bytes in this time gets that long to gather.
+const GATHERING: Duration = Duration::from_millis(5);
+const TRICKLE: usize = 8 << 10;
 /// No pipe holds more.
 const MAX_LEFT_IN_PIPE: u64 = 1 << 20;
 /// How long Nix gets to stop its builders before it is killed.
@@ -38,21 +42,27 @@ pub struct Process {
 
 struct Running {
     child: Child,
-    log: ChildStderr,
+    log: PipeReader,
+    next_read: Instant,
 }
 
 impl Process {
     pub fn start(mut command: Command) -> Result<Self> {
         command.args(["--log-format", "internal-json"]);
-        command.stderr(Stdio::piped());
+        let (log, logs_writer) = io::pipe()?;
+        rustix::io::ioctl_fionbio(&log, true)?;
+        command.stderr(logs_writer);
         die_with_us(&mut command);
         command::print_if_debugging(&command);
         let context = format!("cannot run {}", command.get_program().display());
         let child = tokio::process::Command::from(command).spawn();
-        let mut child = child.context(context.clone())?;
-        let log = child.stderr.take().context(context)?;
+        let child = child.context(context)?;
         Ok(Self {
-            running: Some(Running { child, log }),
+            running: Some(Running {
+                child,
+                log,
+                next_read: Instant::now(),
+            }),
             steps: VecDeque::new(),
             unfinished: vec![],
         })
@@ -99,14 +109,24 @@ impl Process {
 impl Running {
     /// Adds more of the log to `bytes`. With the last of it comes the exit status.
     async fn read(&mut self, bytes: &mut Vec<u8>) -> io::Result<Option<ExitStatus>> {
+        let more = async {
+            tokio::time::sleep_until(self.next_read).await;
+            // The runtime is woken for a pipe as long as it has one, so it gets a copy for each read.
+            let copy = OwnedFd::from(self.log.try_clone()?);
+            ChildStderr::from_std(copy.into())?.read_buf(bytes).await
+        };
         // Something that Nix started, such as ssh, may keep the log open after Nix has ended.
         let status = tokio::select! {
             biased;
-            Ok(1..) = self.log.read_buf(bytes) => return Ok(None),
+            Ok(count @ 1..) = more => {
+                if count < TRICKLE {
+                    self.next_read = Instant::now() + GATHERING;
+                }
+                return Ok(None);
+            }
             status = self.child.wait() => status?,
         };
-        let rest = File::from(self.log.as_fd().try_clone_to_owned()?);
-        match rest.take(MAX_LEFT_IN_PIPE).read_to_end(bytes) {
+        match (&self.log).take(MAX_LEFT_IN_PIPE).read_to_end(bytes) {
             Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
             _ => Ok(Some(status)),
         }
