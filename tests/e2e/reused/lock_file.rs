@@ -102,3 +102,20 @@ fn one_that_no_longer_fits_reaches_nix() {
     }
     project.write("flake.lock", sound.to_string()).load().hit();
 }
+
+#[test]
+fn all_of_it_counts_where_nix_overlooks_a_damaged_node() {
+    let project = monorepo("", "V = inputs.tools.v;");
+    let damage = || {
+        let mut lock: Value = serde_json::from_str(&project.read("flake.lock")).unwrap();
+        lock["nodes"]["stray"] = json!({});
+        project.write("flake.lock", lock.to_string());
+    };
+    damage();
+    project.load().miss().has("V", "1");
+    project.load().hit();
+    input(&project, "tools", "2", &[("lib", "lib")]);
+    update(&project, "tools");
+    damage();
+    project.load().miss().has("V", "2");
+}
