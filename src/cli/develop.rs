@@ -76,14 +76,12 @@ fn load(line: &CommandLine, hook: Hook) -> Result<Loaded> {
     let shell = Direct::new(&line.words, here)?.fresh_shell(line.is_forced)?;
     let environment = Environment::read(&shell.environment)?;
     let mut script = Script::default();
-    DevShell::new(&environment, here, &shell.redirects)
-        .in_dialect(shell.dialect.clone())
-        .render(
-            &mut script,
-            &shell.environment,
-            &|name| std::env::var_os(name),
-            hook,
-        );
+    DevShell::new(&environment, here, &shell.redirects, &shell.dialect).render(
+        &mut script,
+        &shell.environment,
+        &|name| std::env::var_os(name),
+        hook,
+    );
     crate::personal::keep_wrappers_first(&mut script);
     let bash = ["BASH", "builder"].map(|name| environment.scalar(name));
     let bash = bash.into_iter().flatten().find(|it| it.ends_with("/bash"));

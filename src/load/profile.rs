@@ -39,8 +39,7 @@ fn write(line: &UseLine, outcome: &Outcome, is_private: bool) -> Result<bool> {
     if needs_script {
         let environment = Environment::read(&shell.environment)?;
         let mut script = Script::default();
-        DevShell::new(&environment, dir, &shell.redirects)
-            .in_dialect(shell.dialect.clone())
+        DevShell::new(&environment, dir, &shell.redirects, &shell.dialect)
             .render_standalone(&mut script);
         let private_to = is_private.then_some(&line.slot);
         profile::write_script(&link, version, script.as_bytes(), private_to)?;

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail};
 use super::commands;
 use super::outcome::{Outcome, Shell, State, Verdict};
 use crate::direnv::{self, log};
-use crate::nix::{Environment, StorePath};
+use crate::nix::{Dialect, Environment, StorePath};
 use crate::shell::{DevShell, Hook, Script};
 
 /// Returns the exit status of the `use` line. `dir` is the folder of the `.envrc`.
@@ -63,8 +63,7 @@ fn report_failure(outcome: &Outcome) {
 
 fn dev_shell(script: &mut Script, dir: &Path, shell: &Shell, verdict: Verdict) -> Result<()> {
     let environment = Environment::read(&shell.environment)?;
-    let dev_shell = DevShell::new(&environment, dir, &shell.redirects);
-    let dev_shell = dev_shell.in_dialect(shell.dialect.clone());
+    let dev_shell = DevShell::new(&environment, dir, &shell.redirects, &shell.dialect);
     let dev_shell = dev_shell.numbered(direnv::shim().line_number);
     let hook = match verdict {
         Verdict::Inspected(_) => Hook::Skip,
@@ -92,7 +91,9 @@ pub fn function(args: &[OsString]) -> Result<Script> {
     let path = StorePath::holding(Path::new(path)).context("not a store path")?;
     let environment = Environment::read(&path)?;
     let mut script = Script::default();
-    let dev_shell = DevShell::new(&environment, Path::new(folder), &[]);
+    // Dialects differ only in their variables.
+    let dialect = Dialect::default();
+    let dev_shell = DevShell::new(&environment, Path::new(folder), &[], &dialect);
     dev_shell.fetch(&mut script, &name.to_string_lossy())?;
     Ok(script)
 }

@@ -40,7 +40,7 @@ pub struct DevShell<'a> {
     /// Tells this shell's stubs from those of other `use` lines.
     number: usize,
     rewrites: Rewrites<'a>,
-    dialect: Dialect,
+    dialect: &'a Dialect,
 }
 
 impl<'a> DevShell<'a> {
@@ -48,18 +48,15 @@ impl<'a> DevShell<'a> {
         environment: &'a Environment,
         folder: &'a Path,
         redirects: &'a [(String, String)],
+        dialect: &'a Dialect,
     ) -> Self {
         Self {
             environment,
             folder,
             number: 0,
             rewrites: Rewrites::new(environment, folder, redirects),
-            dialect: Dialect::default(),
+            dialect,
         }
-    }
-
-    pub fn in_dialect(self, dialect: Dialect) -> Self {
-        Self { dialect, ..self }
     }
 
     pub fn numbered(self, number: usize) -> Self {
@@ -81,7 +78,7 @@ impl<'a> DevShell<'a> {
             Hook::Skip => "",
             _ => environment.scalar("shellHook").unwrap_or_default(),
         };
-        let mut refused = variables::write(script, environment, rewrites, &self.dialect);
+        let mut refused = variables::write(script, environment, rewrites, self.dialect);
         variables::write_search_path(script, "PATH", environment, rewrites);
         variables::write_data_dirs(script, environment, rewrites, caller);
 
@@ -115,7 +112,7 @@ impl<'a> DevShell<'a> {
     /// Writes a script like Nix's own, which needs nothing but bash: every function has its body, and the hook
     /// runs in the shell that sources it.
     pub fn render_standalone(&self, script: &mut Script) {
-        variables::write(script, self.environment, &self.rewrites, &self.dialect);
+        variables::write(script, self.environment, &self.rewrites, self.dialect);
         for name in variables::SEARCH_PATHS {
             variables::write_search_path(script, name, self.environment, &self.rewrites);
         }

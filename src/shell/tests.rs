@@ -10,7 +10,7 @@ use fastrand::Rng;
 use serde_json::json;
 
 use super::{DevShell, Hook, Script};
-use crate::nix::{Environment, StorePath, store_dir};
+use crate::nix::{Dialect, Environment, StorePath, store_dir};
 
 const PIECES: [&str; 30] = [
     "'",
@@ -163,7 +163,8 @@ fn any_variable_arrives_whole_or_is_refused_by_name() {
     let json = json!({ "variables": variables, "bashFunctions": { "$(exit 9)": ":" } });
     let environment = Environment::parse(json.to_string()).unwrap();
     let mut script = Script::default();
-    let refused = DevShell::new(&environment, Path::new("/p"), &[]).render(
+    let dialect = Dialect::default();
+    let refused = DevShell::new(&environment, Path::new("/p"), &[], &dialect).render(
         &mut script,
         &store_path("env"),
         &|_| None,
@@ -194,7 +195,8 @@ fn a_folders_name_never_becomes_code() {
     let mut expected = vec![];
     for _ in 0..500 {
         let folder = format!("/{}x", text(&mut random));
-        DevShell::new(&environment, Path::new(&folder), &[]).render_standalone(&mut script);
+        DevShell::new(&environment, Path::new(&folder), &[], &Dialect::default())
+            .render_standalone(&mut script);
         script.code("printf '%s\\0' \"$out\"\n");
         expected.push(format!("{folder}/outputs/out").into_bytes());
     }
