@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fs;
 
 use crate::contender::Contender;
-use crate::sandbox::Sandbox;
+use crate::sandbox::{NIXKEEP, Sandbox};
 
 const FUNCTIONS: usize = 120;
 /// With these, the functions come to 65 KB.
@@ -41,6 +41,10 @@ impl Fixture {
         user.write("../nix/conf/nix.conf", settings);
         // The wrapper that counts calls would slow each one down.
         fs::remove_file(user.root.join("bin/nix")).unwrap();
+        // As long as the linker's own output is in the page cache, it starts more slowly than an installed copy.
+        let binary = user.root.join("bin/nixkeep");
+        fs::remove_file(&binary).unwrap();
+        fs::copy(NIXKEEP, binary).unwrap();
         let setup = user.read("../nixpkgs/stdenv/setup") + &large_setup();
         user.write("../nixpkgs/stdenv/setup", setup);
         Self {
