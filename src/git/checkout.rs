@@ -163,6 +163,12 @@ impl Checkout {
         Some(!changes.is_empty())
     }
 
+    /// How many commits lead to HEAD.
+    pub fn commit_count(&self) -> Option<u64> {
+        let count = command::text(&self.root, &["rev-list", "--count", "HEAD"])?;
+        count.parse().ok()
+    }
+
     /// Whether `submodule` has uncommitted edits, or is at another commit than this checkout has recorded.
     pub fn has_changes_in(&self, submodule: &Self) -> bool {
         let path = submodule.root.to_string_lossy();

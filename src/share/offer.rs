@@ -1,7 +1,6 @@
 //! Decides whether a shell can be shared.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -13,7 +12,7 @@ use crate::git::Checkout;
 use crate::inputs::{HUGE, Input, Inputs, Tracking};
 use crate::nix::Nix;
 use crate::request::{Project, Request, Role};
-use crate::util::{self, paths};
+use crate::util::paths;
 
 /// A shell that is ready to be published.
 #[derive(Serialize, Deserialize)]
@@ -126,7 +125,9 @@ fn refuse_wrong_count(inputs: &Inputs, request: &Request, project: &Project) -> 
         };
         let checkout = Checkout::at(&project.root.join(repo));
         ensure!(
-            !checkout.is_some_and(|it| it.shallow_file().exists()),
+            !checkout
+                .as_ref()
+                .is_some_and(|it| it.shallow_file().exists()),
             "it may depend on revCount, which a shallow clone gets wrong: clone with the whole history"
         );
         if !repo.as_os_str().is_empty() {
@@ -134,11 +135,10 @@ fn refuse_wrong_count(inputs: &Inputs, request: &Request, project: &Project) -> 
         }
         // Some versions of Nix remember a commit's count from when the clone was shallow.
         let metadata = Nix::find()?.locked_metadata(request, project)?;
-        let mut git = Command::new("git");
-        git.args(["rev-list", "--count", "HEAD"]);
         if let Some(count) = metadata["revCount"].as_u64() {
+            let true_count = checkout.and_then(|it| it.commit_count());
             ensure!(
-                util::output_of("git", git.current_dir(&project.root))? == count.to_string(),
+                true_count.context("git cannot count the commits")? == count,
                 "Nix remembers the revCount of a shallow clone: delete ~/.cache/nix, and run `nixkeep reload`"
             );
         }
