@@ -27,8 +27,7 @@ struct Note {
     words: Vec<String>,
     #[serde(with = "paths::json")]
     dir: PathBuf,
-    #[serde(with = "paths::json")]
-    slot: PathBuf,
+    slot: Slot,
     #[serde(with = "paths::json")]
     profile: PathBuf,
     ended: Time,
@@ -53,7 +52,7 @@ pub fn leave_note(script: &mut Script, line: &UseLine, outcome: &Outcome) {
             .map(|it| it.to_string_lossy().into())
             .collect(),
         dir: line.project.dir.clone(),
-        slot: line.slot.dir.clone(),
+        slot: line.slot.clone(),
         profile: line.profile(),
         ended: util::now(),
         state: outcome.verdict.state(),
@@ -77,7 +76,7 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
         notes.push(serde_json::from_slice(text.as_encoded_bytes())?);
     }
     if status == "0" && notes.iter().all(|note| note.state == State::Fresh) {
-        renew::retire_others(&Vec::from_iter(notes.iter().map(Note::slot)));
+        renew::retire_others(&Vec::from_iter(notes.iter().map(|it| it.slot.clone())));
         cache::profile::remove_others(&Vec::from_iter(notes.iter().map(|it| &*it.profile)));
     }
 
@@ -96,7 +95,7 @@ pub fn settle(args: &[OsString]) -> Result<Script> {
         correct_watches(&mut watches, &rewritten, &notes, &mut guard);
         script.export("DIRENV_WATCHES", watches.encoded());
     }
-    guard.start(&first.slot());
+    guard.start(&first.slot);
     Ok(script)
 }
 
@@ -105,9 +104,9 @@ pub fn absorb(args: &[OsString]) -> Result<()> {
     detach::close_inherited_files(&[]);
     let text = args.first().context("no note given")?;
     let note: Note = serde_json::from_slice(text.as_encoded_bytes())?;
-    note.slot().wait_for_observer();
+    note.slot.wait_for_observer();
     if note.absorb_writes() == Effect::Changed {
-        note.slot().wake_shells();
+        note.slot.wake_shells();
     }
     Ok(())
 }
@@ -137,26 +136,20 @@ fn correct_watches(
 }
 
 impl Note {
-    fn slot(&self) -> Slot {
-        Slot {
-            dir: self.slot.clone(),
-        }
-    }
-
     fn fresh_generation(&self) -> Option<(Project, Generation)> {
         if self.state != State::Fresh {
             return None;
         }
         let words: Vec<OsString> = self.words.iter().map(Into::into).collect();
         let project = Project::locate(&request::parse(&words).ok()?, &self.dir);
-        Some((project, self.slot().generations().first()?.open()?))
+        Some((project, self.slot.generations().first()?.open()?))
     }
 
     /// If the files of the generation in use still hold the same bytes, then whatever touched its entry
     /// files meanwhile was the `.envrc` itself. That must not cause an evaluation at every load.
     fn absorb_writes(&self) -> Effect {
         // The generation is not there yet. The prompt need not wait for it.
-        if self.slot().is_being_observed() {
+        if self.slot.is_being_observed() {
             let text = serde_json::to_string(self).unwrap_or_default();
             if detach::spawn("absorb", [text], Stdio::null()).is_ok() {
                 return Effect::SameBytes;
@@ -165,8 +158,7 @@ impl Note {
         let Some((project, mut generation)) = self.fresh_generation() else {
             return Effect::Unknown;
         };
-        let slot = self.slot();
-        let mut reader = Reader::new(&project, slot.cache());
+        let mut reader = Reader::new(&project, self.slot.cache());
         let checked = generation
             .manifest
             .inputs
