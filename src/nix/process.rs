@@ -18,9 +18,8 @@ use crate::util::BestEffort;
 /// The most of the log that is taken at once. Nix waits while more than this and a pipe's worth is unread.
 const CHUNK: usize = 32 << 10;
 /// Nix writes a line at a time, and to wake a reader for each costs it and nixkeep a tenth of an evaluation.
-/// So a log that comes more slowly than `TRICKLE` bytes in this time gets that long to gather.
-const GATHERING: Duration = Duration::from_millis(5);
-const TRICKLE: usize = 8 << 10;
+/// So once all of the log has been read, it gets this long to gather.
+const GATHERING: Duration = Duration::from_millis(10);
 /// No pipe holds more.
 const MAX_LEFT_IN_PIPE: u64 = 1 << 20;
 /// How long Nix gets to stop its builders before it is killed.
@@ -119,7 +118,7 @@ impl Running {
         let status = tokio::select! {
             biased;
             Ok(count @ 1..) = more => {
-                if count < TRICKLE {
+                if count < CHUNK && bytes.ends_with(b"\n") {
                     self.next_read = Instant::now() + GATHERING;
                 }
                 return Ok(None);
