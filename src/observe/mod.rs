@@ -6,6 +6,7 @@
 mod compare;
 mod graph;
 mod graph_source;
+mod judge;
 mod lessons;
 mod machine;
 mod next;

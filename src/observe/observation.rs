@@ -10,7 +10,7 @@ use super::lessons::Lessons;
 use super::next::RevisionUse;
 use super::report::Report;
 use super::run;
-use crate::nix::{Derivation, StorePath};
+use crate::nix::{Derivation, Ending, Evaluated, StorePath};
 
 #[derive(Default)]
 pub struct Observation {
@@ -59,6 +59,13 @@ impl Observation {
         texts.flat_map(|text| run::decoys_in(text)).collect()
     }
 
+    pub(super) fn about_revision(&self) -> impl Iterator<Item = Report> {
+        let reports = self.reports.iter();
+        let wanted =
+            reports.filter(|it| matches!(it, Report::WorkTree { .. } | Report::Revision { .. }));
+        wanted.cloned()
+    }
+
     pub(super) fn revision_use(&self) -> RevisionUse {
         let mut found = RevisionUse::NoWorkTree;
         for report in &self.reports {
@@ -86,5 +93,34 @@ impl Observation {
             Report::Program => Some("it runs a program with builtins.exec"),
             _ => None,
         })
+    }
+
+    /// For one that came to the real shell. `revision` is what any run has reported about work trees.
+    pub(super) fn confirmed(mut self, lessons: Lessons, revision: Vec<Report>) -> Self {
+        let decoys = &lessons.decoys;
+        if !(decoys.revision && decoys.time) {
+            self.revision = revision;
+            self.is_only_time = decoys.revision;
+        }
+        self.lessons = Some(lessons);
+        self
+    }
+
+    /// For one that has no shell of the real evaluation's to vouch for it.
+    pub(super) fn in_doubt(mut self, real: &Evaluated, revision: Vec<Report>) -> Self {
+        let is_use = |report: &Report| matches!(report, Report::Revision { .. });
+        if revision.iter().any(is_use) {
+            self.revision = revision;
+        }
+        if matches!(real.ending, Ending::Built(_)) {
+            // The error itself may quote the user's secrets, and this text is stored in the project.
+            let outcome = match self.shell {
+                Some(_) => "a second, observed evaluation gave another shell",
+                None => "a second, observed evaluation failed (NIXKEEP_DEBUG=1 shows why)",
+            };
+            self.doubt = Some(self.obstacle().unwrap_or(outcome).into());
+            self.may_be_overtaken = self.obstacle().is_none();
+        }
+        self
     }
 }

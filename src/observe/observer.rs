@@ -7,17 +7,16 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use tokio::sync::SetOnce;
 
-use super::compare;
 use super::graph::Graph;
 use super::graph_source;
+use super::judge::{EndedRun, has_other_inputs};
 use super::lessons::Lessons;
 use super::machine;
-use super::next::{self, Decoys, Difference, End, Past, Setup};
+use super::next::{self, Decoys, End, Past, Setup};
 use super::observation::Observation;
 use super::plan::Plan;
 use super::report::Report;
 use super::run::{self, Stop};
-use crate::git::Checkout;
 use crate::nix::{Ending, Evaluated, Evaluation, LockChange, LockFile, StorePath};
 use crate::request::Target;
 use crate::util::{BestEffort, debug};
@@ -116,14 +115,7 @@ impl<'a> Observer<'a> {
         while let Some(setup) = upcoming {
             let end = self.run_once(&setup, runs.len()).await?;
             debug::print(format_args!("observed with {setup:?}: {end:?}"));
-            revision.extend(
-                self.latest
-                    .borrow()
-                    .reports
-                    .iter()
-                    .filter(is_about_revision)
-                    .cloned(),
-            );
+            revision.extend(self.latest.borrow().about_revision());
             if end == End::Agreed {
                 agreed = Some((setup.decoys.clone(), self.latest.take()));
             }
@@ -134,10 +126,10 @@ impl<'a> Observer<'a> {
         let real = self.real.wait().await;
         let mut observation = match agreed {
             Some((decoys, observation)) if matches!(real.ending, Ending::Built(_)) => {
-                self.conclude(real, decoys, observation, revision)
+                observation.confirmed(self.lessons(real, decoys), revision)
             }
-            Some((_, observation)) => conclude_in_doubt(real, observation, revision),
-            None => conclude_in_doubt(real, self.latest.take(), revision),
+            Some((_, observation)) => observation.in_doubt(real, revision),
+            None => self.latest.take().in_doubt(real, revision),
         };
         observation.error.clone_from(&real.error);
         Ok(observation)
@@ -152,29 +144,18 @@ impl<'a> Observer<'a> {
         is_due || manner.needless_shell.as_ref() == Some(shell)
     }
 
-    /// For an `observation` that came to the real shell in spite of these `decoys`.
-    fn conclude(
-        &self,
-        real: &Evaluated,
-        decoys: Decoys,
-        mut observation: Observation,
-        revision: Vec<Report>,
-    ) -> Observation {
-        if !(decoys.revision && decoys.time) {
-            observation.revision = revision;
-            observation.is_only_time = decoys.revision;
-        }
+    /// For a miss in which a run with these `decoys` came to the real shell.
+    fn lessons(&self, real: &Evaluated, decoys: Decoys) -> Lessons {
         let mut misses = self.manner.lessons.misses + 1;
         if self.wants_more_decoys() || decoys != self.manner.lessons.decoys {
             misses = 0;
         }
-        observation.lessons = Some(Lessons {
+        Lessons {
             decoys,
             asks_for_graph: real.lock_change == Some(LockChange::OnlyInMemory),
             misses,
             real_time: real.took,
-        });
-        observation
+        }
     }
 
     async fn run_once(&self, setup: &Setup, number: usize) -> Result<End> {
@@ -201,8 +182,16 @@ impl<'a> Observer<'a> {
         if !error.is_empty() {
             debug::print(format_args!("the observed evaluation said: {error}"));
         }
+        let run = EndedRun {
+            evaluation: self.evaluation,
+            setup,
+            error,
+            began_early,
+            is_behind_prompt: self.manner.is_gentle,
+            earlier_lock: self.earlier_lock.as_ref(),
+        };
         let real = self.real.wait().await;
-        Ok(self.judge(setup, real, &error, began_early))
+        Ok(run.judge(real, &mut self.latest.borrow_mut()))
     }
 
     async fn start_and_follow(&self, setup: &Setup, number: usize) -> Result<Stop> {
@@ -245,101 +234,4 @@ impl<'a> Observer<'a> {
         tokio::time::sleep(PATIENCE + real.took * PATIENCE_FACTOR).await;
         End::Late
     }
-
-    /// Whether a work tree has been committed behind the prompt. The decoy then passes it off as dirty, which is
-    /// no different from what the real evaluation saw.
-    fn has_become_clean(&self, real: &Evaluated) -> bool {
-        let trees = real.dirty_trees.iter();
-        let mut checkouts =
-            trees.filter_map(|it| Checkout::at(&self.evaluation.project.dir.join(it)));
-        self.manner.is_gentle && checkouts.any(|it| it.is_dirty() == Some(false))
-    }
-
-    /// Holds a run that has ended, with `error` or none, against the real evaluation.
-    fn judge(&self, setup: &Setup, real: &Evaluated, error: &str, began_early: bool) -> End {
-        let observation = &mut *self.latest.borrow_mut();
-        let closures = observation.read_closures().best_effort("read the closure");
-        let mut marks = observation.decoys_in_closure();
-        marks.extend(run::decoys_in(error));
-        if !marks.is_subset(&setup.decoys.spared) {
-            return End::Tripped(marks);
-        }
-        if observation.has(|it| *it == Report::Program) {
-            return End::Hopeless;
-        }
-        let may_lack_build = observation.shell.is_none() && !observation.read_closure.is_empty();
-        let may_lack_something = closures.is_none()
-            || may_lack_build
-            || observation.has_lost_source()
-            || has_other_inputs(real, setup);
-        if began_early && may_lack_something {
-            return End::TooEarly;
-        }
-        let is_blind = setup.decoys.revision && self.has_become_clean(real);
-        if closures.is_some()
-            && !is_blind
-            && compare::agrees(self.evaluation, real, observation, error)
-        {
-            return End::Agreed;
-        }
-        let has_real_failed = !matches!(real.ending, Ending::Built(_));
-        if observation.obstacle().is_some() && !has_real_failed {
-            return End::Hopeless;
-        }
-        let had_no_lock = self
-            .earlier_lock
-            .as_ref()
-            .is_some_and(|it| it.nodes.len() == 1);
-        let has_written_lock = real.lock_change == Some(LockChange::Written);
-        End::Differed(Difference {
-            saw_decoy_files: observation.has(|it| matches!(it, Report::Decoys { .. })),
-            revision_use: observation.revision_use(),
-            saw_version: observation.has(|it| matches!(it, Report::Version { .. })),
-            has_real_failed,
-            has_real_written_first_lock: had_no_lock && has_written_lock,
-            began_early,
-            is_flake: self.evaluation.request.is_flake(),
-        })
-    }
-}
-
-/// Whether the real evaluation has locked other inputs than a run that began before it could know of.
-fn has_other_inputs(real: &Evaluated, setup: &Setup) -> bool {
-    match real.lock_change {
-        Some(LockChange::Written) => true,
-        Some(LockChange::OnlyInMemory) => !setup.asks_for_graph,
-        None => false,
-    }
-}
-
-fn is_about_revision(report: &&Report) -> bool {
-    matches!(report, Report::WorkTree { .. } | Report::Revision { .. })
-}
-
-/// For an `observation` that has no shell of the real evaluation's to vouch for it.
-fn conclude_in_doubt(
-    real: &Evaluated,
-    mut observation: Observation,
-    revision: Vec<Report>,
-) -> Observation {
-    if revision
-        .iter()
-        .any(|it| matches!(it, Report::Revision { .. }))
-    {
-        observation.revision = revision;
-    }
-    if matches!(real.ending, Ending::Built(_)) {
-        observation.doubt = Some(explain(&observation));
-        observation.may_be_overtaken = observation.obstacle().is_none();
-    }
-    observation
-}
-
-/// The error itself may quote the user's secrets, and this text is stored in the project.
-fn explain(observation: &Observation) -> String {
-    let outcome = match observation.shell {
-        Some(_) => "a second, observed evaluation gave another shell",
-        None => "a second, observed evaluation failed (NIXKEEP_DEBUG=1 shows why)",
-    };
-    observation.obstacle().unwrap_or(outcome).into()
 }
