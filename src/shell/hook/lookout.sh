@@ -9,7 +9,10 @@ _nixkeep_post_lookout() {
   _nixkeep_run_budget=("$_nixkeep_run_budget") _nixkeep_run_pid=("$BASHPID") _nixkeep_run_undo=('')
   set -T
   # With "$_" as its last word, the trap leaves $_ as it was. The redirection keeps it out of `set -x`.
-  trap '{ [[ $((_nixkeep_run_budget--)) != 0 && ! $_nixkeep_run_undo && $BASH_COMMAND != *@(exec|trap|set|shopt)* ]] || _nixkeep_look "$_"; } 2>/dev/null' DEBUG
+  # The patterns stay apart: bash matches *@(a|b)* in time that grows with the square of a command's length.
+  trap 'case "$((_nixkeep_run_budget--)) ${_nixkeep_run_undo:+undo} $BASH_COMMAND" in
+    0* | *undo* | *exec* | *trap* | *set* | *shopt*) _nixkeep_look "$_" ;;
+  esac 2>/dev/null' DEBUG
 }
 
 _nixkeep_look() {

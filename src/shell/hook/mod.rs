@@ -24,7 +24,7 @@ const LOOKOUT: &str = include_str!("lookout.sh");
 const PLAIN_COMMANDS: [&str; 2] = ["echo", "export"];
 /// Every way to put a second command on a line, to match files, or to make an expansion fatal, has one of these.
 const SIGNS_OF_MORE: [char; 10] = [';', '&', '|', '(', '`', '*', '?', '[', '<', '>'];
-/// The lookout takes about a millisecond for this many commands.
+/// The lookout takes a few milliseconds for this many commands.
 const USUAL_BUDGET: u32 = 200;
 /// `exec PROGRAM` at the start of a command. `direnv exec`, `(exec …)` and `exec 9>file` are no match.
 const EXEC_OF_PROGRAM: &str =
