@@ -98,8 +98,9 @@ _nixkeep_choose_functions() {
 #
 # state.rs reads this. The hook may have defined a function with the name of any builtin.
 _nixkeep_describe() {
-  builtin printf '%s\0' "$1" "${PWD:-}" "${XDG_DATA_DIRS:-}:${nix_saved_XDG_DATA_DIRS:-}" "$BASHOPTS" \
-    "${_nixkeep_run_fetched[*]/#/ }"
+  builtin printf '%s\0' "$1" "${PWD:-}" "${XDG_DATA_DIRS:-}:${nix_saved_XDG_DATA_DIRS:-}" "$BASHOPTS"
+  builtin printf '%s ' "${_nixkeep_run_fetched[@]}"
+  builtin printf '\0'
   builtin declare -p
   builtin printf '\0'
   # In POSIX mode, bash refuses the names of some functions.

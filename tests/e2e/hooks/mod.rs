@@ -182,15 +182,15 @@ fn set_a_exports_the_hooks_variables_and_none_of_ours() {
 #[test]
 fn hooks_of_several_lines_use_direnvs_functions_and_name_their_own() {
     let project = Project::nix();
-    let setup = r#"setupHook = "called() { :; }; replaced() { :; }";"#;
+    let setup = r#"setupHook = "called() { :; }; calling() { :; }; replaced() { :; }";"#;
     project.write("watched", "1").shell(&format!(
-        r#"{setup} shellHook = "PATH_add tools; watch_file watched; c=call; \${{c}}ed; one() {{ :; }}; alias a=b";"#
+        r#"{setup} shellHook = "PATH_add tools; watch_file watched; c=call; \${{c}}ed; \${{c}}ing; IFS=:; one() {{ :; }}; alias a=b";"#
     ));
     project.cd("inner").shell_nix(&format!(
         r#"{setup} shellHook = "one; replaced() {{ echo; }}; export SEEN=$(<../watched)";"#
     ));
     project.write("inner/.envrc", "use nix").envrc(
-        "use nix\nsource_env inner\nexport NAMES=\"${_nixkeep_hook_functions[*]}/${_nixkeep_hook_aliases[*]}\"",
+        "use nix\nunset IFS\nsource_env inner\nexport NAMES=\"${_nixkeep_hook_functions[*]}/${_nixkeep_hook_aliases[*]}\"",
     );
     let mut terminal = project.terminal();
     let load = terminal.prompt();
