@@ -10,17 +10,6 @@ use crate::timing::{Case, medians, timed};
 
 const ROUNDS: usize = 101;
 const INPUTS: usize = 11;
-/// The first is what the others are compared with.
-const HOOKS: [(&str, &str); 5] = [
-    ("no hook", ""),
-    ("only exports", "export A=1 PATH=$PWD/bin:$PATH"),
-    ("a function", "greet() { echo hi; }; [ -d bin ] || greet"),
-    ("a sourced file", "source /dev/null; export A=1"),
-    (
-        "a loop",
-        "source /dev/null; for i in {1..10000}; do n=$((n + i)); done",
-    ),
-];
 
 fn time_hits<'a>(projects: impl Iterator<Item = (&'a Sandbox, &'a Contender)>) -> Vec<f64> {
     let mut cases: Vec<Case> = vec![];
@@ -45,36 +34,6 @@ pub fn compare(fixture: &Fixture, contenders: &[Contender], kind: &str) {
     contender::print_table(&title, contenders, &times, floor);
     let memory = resources::memory_of_binary(&projects[NIXKEEP]);
     println!("  peak memory of nixkeep: {memory}");
-}
-
-/// What each hook adds to a hit, beside what it adds to Nix's own script in plain bash.
-pub fn hooks(fixture: &Fixture, nixkeep: &Contender) {
-    let projects = HOOKS.map(|(_, hook)| fixture.hook_project(nixkeep, hook));
-    let mut cases: Vec<Case> = vec![];
-    for project in &projects {
-        project
-            .sh("nix print-dev-env -f shell.nix >.git/script")
-            .ok();
-        project.load();
-        cases.push(Box::new(|| nixkeep.load(project, Expected::Hit)));
-        cases.push(Box::new(|| {
-            timed(|| project.sh("source .git/script").ok()).0
-        }));
-    }
-    std::thread::sleep(Duration::from_secs(2));
-    let times = medians(ROUNDS, cases);
-
-    println!(
-        "\nhit, use nix, by hook: with none it takes {:.1} ms",
-        times[0]
-    );
-    for ((name, _), pair) in HOOKS.iter().zip(times.chunks(2)).skip(1) {
-        let (added, plain) = (pair[0] - times[0], pair[1] - times[1]);
-        let more = added - plain;
-        println!(
-            "  {name:<16} adds {added:5.1} ms, and {plain:5.1} ms in plain bash: {more:+.1} ms"
-        );
-    }
 }
 
 pub fn by_size(fixture: &Fixture, nixkeep: &Contender) {

@@ -12,6 +12,7 @@ mod contender;
 mod develop;
 mod fixture;
 mod hits;
+mod hooks;
 mod misses;
 mod packages;
 mod resources;
@@ -43,7 +44,7 @@ fn main() {
         hits::compare(&fixture, &contenders, "nix");
     }
     if is_wanted("hook") {
-        hits::hooks(&fixture, &contenders[contender::NIXKEEP]);
+        hooks::compare(&fixture, &contenders[contender::NIXKEEP]);
     }
     if is_wanted("miss") {
         misses::small(&fixture, &contenders, 10);
