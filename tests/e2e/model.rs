@@ -188,10 +188,7 @@ fn every_load_equals_a_fresh_evaluation_with_the_idioms_of_toolkits() {
                 &inputs.concat(),
                 &TOOLKIT_SHELL.replace("OTHER", "inputs.used"),
             );
-            update = match project.nix_is_at_least(19) {
-                true => format!("{NIX} flake update"),
-                false => format!("{NIX} flake lock --update-input"),
-            };
+            update = project.update_command();
         } else {
             project.shell_nix(&TOOLKIT_SHELL.replace("OTHER", "(getFlake (toString ../used))"));
             target = "-f shell.nix";

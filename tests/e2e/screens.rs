@@ -190,7 +190,12 @@ fn doctor_tries_the_store() {
     drop(daemon);
     let run = client.sh("nixkeep doctor");
     assert_eq!(run.code, Some(1));
-    assert_has(&run.stdout, "problem store: cannot connect to socket");
+    // Nix and Lix word it differently.
+    let problem = run
+        .stdout
+        .lines()
+        .find(|it| it.starts_with("problem store: "));
+    assert_has(problem.unwrap(), "connect to");
     assert_has(&run.stdout, "nix-daemon");
 
     std::fs::remove_file(user.root.join(SOCKET)).unwrap();

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::sandbox::{NIX, Project};
+use crate::sandbox::Project;
 
 /// Writes the flake `name` beside the project. It has the value `v`, and `inputs` that are written likewise.
 fn input(project: &Project, name: &str, value: &str, inputs: &[(&str, &str)]) {
@@ -33,12 +33,9 @@ fn monorepo(more: &str, attrs: &str) -> Project {
 }
 
 fn update(project: &Project, name: &str) {
-    let command = match project.nix_is_at_least(19) {
-        true => "flake update",
-        false => "flake lock --update-input",
-    };
+    let command = project.update_command();
     let before = project.read("flake.lock");
-    project.edit(&format!("{NIX} {command} {name}"));
+    project.edit(&format!("{command} {name}"));
     assert_ne!(project.read("flake.lock"), before);
 }
 

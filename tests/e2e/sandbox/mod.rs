@@ -407,12 +407,24 @@ impl Sandbox {
         self
     }
 
+    /// The command that updates the one input whose name follows it.
+    pub fn update_command(&self) -> String {
+        match self.nix_is_at_least(19) || self.is_lix() {
+            true => format!("{NIX} flake update"),
+            false => format!("{NIX} flake lock --update-input"),
+        }
+    }
+
+    fn is_lix(&self) -> bool {
+        self.sh("nix-store --version").ok().contains("Lix")
+    }
+
     /// Whether the Nix under test is at least `2.minor`. Lix counts as the 2.18 that it began from.
     pub fn nix_is_at_least(&self, minor: u32) -> bool {
-        let version = self.sh("nix-store --version").ok();
-        if version.contains("Lix") {
+        if self.is_lix() {
             return minor <= 18;
         }
+        let version = self.sh("nix-store --version").ok();
         version.split('.').nth(1).unwrap().parse::<u32>().unwrap() >= minor
     }
 }
