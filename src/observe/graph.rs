@@ -54,6 +54,8 @@ pub struct Node {
     is_work_tree: bool,
     /// The attributes that Nix leaves out of the source.
     hidden: &'static [&'static str],
+    /// Whether a work tree of git's is taken with its submodules. `None` for any other source.
+    submodules: Option<bool>,
     #[serde(skip)]
     pub fetch: Fetch,
     /// Where the source is on this machine, if an edit there would change it.
@@ -217,6 +219,7 @@ impl Node {
             keep: true,
             is_work_tree: false,
             hidden: &[],
+            submodules: None,
             fetch: Fetch::Locked(locked),
             origin: None,
             branch: None,
@@ -236,14 +239,26 @@ impl Node {
         let dir = paths::relative(&flake.root, &flake.dir);
         self.dir = dir.to_string_lossy().into();
         self.keep = false;
-        self.is_work_tree = true;
-        self.origin = Some(Place::new(&flake.root, flake.repo()));
+        self.make_work_tree(flake, reference, &locked);
         // With `inputs.self`, Nix may take a commit although a submodule is dirty.
         self.fetch = if locked.contains_key("rev") {
             Fetch::Locked(locked)
         } else {
             work_tree(reference.clone(), &locked)
         };
+    }
+
+    fn make_work_tree(
+        &mut self,
+        flake: &LocalFlake,
+        reference: &FlakeRef,
+        locked: &Map<String, Value>,
+    ) {
+        self.is_work_tree = true;
+        self.origin = Some(Place::new(&flake.root, flake.repo()));
+        let is_asked_for = reference.parameter("submodules").as_deref() == Some("1");
+        let is_locked = checkout_parameters(locked).any(|name| name == "submodules");
+        self.submodules = flake.is_git.then_some(is_asked_for || is_locked);
     }
 
     /// For an input such as `path:./sub`.
@@ -297,8 +312,7 @@ impl Node {
             self.branch = Some((branch, flake.root));
             return;
         }
-        self.origin = Some(Place::new(&flake.root, flake.repo()));
-        self.is_work_tree = true;
+        self.make_work_tree(&flake, &reference, &entry.locked);
         // No lock file can hold a dirty tree.
         if flake.is_git && entry.locked_text("rev").is_none() {
             self.fetch = work_tree(reference, &entry.locked);

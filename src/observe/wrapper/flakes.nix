@@ -68,7 +68,9 @@ let
         key: node:
         let
           source = sources.${node.source};
-          tree = source.sourceInfo or source;
+          # Lix gives this attribute to a flake from git, but not to an input, which each source is here.
+          submodules = if node.submodules == null then { } else { inherit (node) submodules; };
+          tree = submodules // source.sourceInfo or source;
           fetched = if hidesLockFile && key == graph.root then withoutLockFile tree node.dir else tree;
           kept = if node.keep then fetchers.keepTree fetched else fetched;
           reported = report {

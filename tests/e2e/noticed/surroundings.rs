@@ -38,6 +38,20 @@ fn the_hash_of_the_source_only_where_it_reaches_the_shell() {
 }
 
 #[test]
+fn whether_submodules_are_fetched_leaves_tracking_exact() {
+    let project = Project::flake();
+    project.shell("V = builtins.toJSON self.submodules;");
+    for (line, value) in [
+        ("use flake", "false"),
+        ("use flake '.?submodules=1'", "true"),
+    ] {
+        let load = project.envrc(line).commit().load();
+        load.miss().has("V", value);
+        assert!(!load.stderr.contains("wide"), "{}", load.stderr);
+    }
+}
+
+#[test]
 fn the_depth_of_a_clone_only_where_the_shell_may_count_commits() {
     for (expression, counts) in [
         ("toString (self.revCount or 0)", true),
