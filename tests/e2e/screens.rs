@@ -190,12 +190,11 @@ fn doctor_tries_the_store() {
     drop(daemon);
     let run = client.sh("nixkeep doctor");
     assert_eq!(run.code, Some(1));
-    // Nix and Lix word it differently.
-    let problem = run
-        .stdout
-        .lines()
-        .find(|it| it.starts_with("problem store: "));
-    assert_has(problem.unwrap(), "connect to");
+    let problem = match user.is_lix() {
+        true => "problem store: could not connect to any lix socket",
+        false => "problem store: cannot connect to socket",
+    };
+    assert_has(&run.stdout, problem);
     assert_has(&run.stdout, "nix-daemon");
 
     std::fs::remove_file(user.root.join(SOCKET)).unwrap();

@@ -415,7 +415,7 @@ impl Sandbox {
         }
     }
 
-    fn is_lix(&self) -> bool {
+    pub fn is_lix(&self) -> bool {
         self.sh("nix-store --version").ok().contains("Lix")
     }
 
