@@ -46,8 +46,7 @@ fn whether_submodules_are_fetched_leaves_tracking_exact() {
         ("use flake '.?submodules=1'", "true"),
     ] {
         let load = project.envrc(line).commit().load();
-        load.miss().has("V", value);
-        assert!(!load.stderr.contains("wide"), "{}", load.stderr);
+        load.miss().has("V", value).never_says("wide");
     }
 }
 
