@@ -1,11 +1,9 @@
 //! What the line of `nixkeep activate` adds to a prompt, and to entering a project.
 
-use std::time::Duration;
-
 use crate::contender::Contender;
 use crate::fixture::Fixture;
 use crate::sandbox::{Run, Sandbox};
-use crate::timing::{Case, medians, timed};
+use crate::timing::{Case, medians, timed, wait_out_edits};
 
 const PROMPTS: usize = 1000;
 const PACKAGES: usize = 20;
@@ -81,8 +79,7 @@ fn project(fixture: &Fixture, nixkeep: &Contender) -> Sandbox {
         ))
         .envrc("use nix\nlazy_var TOKEN 'echo secret'")
         .load();
-    // A load in the second of an edit does extra work.
-    std::thread::sleep(Duration::from_secs(2));
+    wait_out_edits();
     project
 }
 

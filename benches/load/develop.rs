@@ -1,12 +1,10 @@
 //! `nixkeep develop -c true` beside `nix develop -c true`.
 
-use std::time::Duration;
-
 use crate::contender::Contender;
 use crate::fixture::Fixture;
 use crate::packages;
 use crate::sandbox::Sandbox;
-use crate::timing::{Case, medians, timed};
+use crate::timing::{Case, medians, timed, wait_out_edits};
 
 const INPUTS: usize = 11;
 
@@ -32,8 +30,7 @@ fn race(title: &str, rounds: usize, project: impl Fn() -> Sandbox, prepare: fn(&
     let (ours, theirs) = (project(), project());
     develop("nixkeep", &ours);
     develop("nix", &theirs);
-    // A hit in the second of an edit does extra work.
-    std::thread::sleep(Duration::from_secs(2));
+    wait_out_edits();
 
     // With this, a hit that started Nix would fail.
     let trap = ours.root.join("no-nix");

@@ -1,12 +1,10 @@
 //! Loads that find their shell in the cache.
 
-use std::time::Duration;
-
 use crate::contender::{self, Contender, Expected, FLOOR, NIXKEEP};
 use crate::fixture::{self, Fixture};
 use crate::resources;
 use crate::sandbox::Sandbox;
-use crate::timing::{Case, medians, timed};
+use crate::timing::{Case, medians, timed, wait_out_edits};
 
 const ROUNDS: usize = 101;
 const INPUTS: usize = 11;
@@ -17,8 +15,7 @@ fn time_hits<'a>(projects: impl Iterator<Item = (&'a Sandbox, &'a Contender)>) -
         project.load();
         cases.push(Box::new(|| contender.load(project, Expected::Hit)));
     }
-    // A load in the second of an edit does extra work.
-    std::thread::sleep(Duration::from_secs(2));
+    wait_out_edits();
     medians(ROUNDS, cases)
 }
 

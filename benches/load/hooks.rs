@@ -1,11 +1,9 @@
 //! What a `shellHook` adds to a hit, beside what the same code takes without nixkeep.
 
-use std::time::Duration;
-
 use crate::contender::{Contender, Expected};
 use crate::fixture::Fixture;
 use crate::sandbox::Sandbox;
-use crate::timing::{Case, medians, timed};
+use crate::timing::{Case, medians, timed, wait_out_edits};
 
 const ROUNDS: usize = 301;
 /// Brings a subshell's variables and functions back once, and neither compares nor applies them.
@@ -50,8 +48,7 @@ pub fn compare(fixture: &Fixture, nixkeep: &Contender) {
         cases.push(hit_and_then(hook, fixture, nixkeep));
     }
     cases.push(hit_and_then(BARE_SUBSHELL, fixture, nixkeep));
-    // A load in the second of an edit does extra work.
-    std::thread::sleep(Duration::from_secs(2));
+    wait_out_edits();
     let times = medians(ROUNDS, cases);
 
     let none = &times[..3];

@@ -1,6 +1,6 @@
 //! Takes medians of cases that run in turn.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Does one round, and returns its time in milliseconds.
 pub type Case<'a> = Box<dyn FnMut() -> f64 + 'a>;
@@ -37,4 +37,9 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (f64, T) {
     let start = Instant::now();
     let result = work();
     (start.elapsed().as_secs_f64() * 1000.0, result)
+}
+
+/// A load in the second of an edit does extra work.
+pub fn wait_out_edits() {
+    std::thread::sleep(Duration::from_secs(2));
 }
